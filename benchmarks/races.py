@@ -86,6 +86,10 @@ def objective(race: Race, X: Matrix, y: np.ndarray, coef: Any, intercept: Any) -
         losses = (y - z) ** 2 / 2
     elif race.loss == "hinge":
         losses = np.maximum(0, 1 - y * z)
+    elif race.loss == "squared_hinge":
+        losses = np.maximum(0, 1 - y * z) ** 2
+    elif race.loss == "absolute_error":
+        losses = np.abs(y - z)
     elif race.loss == "quantile":
         losses = np.maximum(race.quantile * (y - z), (race.quantile - 1) * (y - z))
     else:
@@ -102,7 +106,7 @@ def our_estimator(race: Race, **params: Any) -> Any:
     if race.loss == "squared_error" and race.l1_ratio == 1:
         return appa_learn.AdaptRegLasso(**params)
     params = {"loss": race.loss, "l1_ratio": race.l1_ratio, **params}
-    if race.loss in ("log_loss", "hinge"):
+    if race.loss in ("log_loss", "hinge", "squared_hinge"):
         return appa_learn.APPAClassifier(**params)
     if race.loss == "quantile":
         params["quantile"] = race.quantile
