@@ -16,10 +16,10 @@ from benchmarks.sweep import Fit, Outcome, sweep
 from benchmarks.worker import Worker
 
 
-def run_heat(race: Race, contestant: Contestant, cap: float, loosen: bool = True) -> Outcome:
+def run_heat(race: Race, contestant: Contestant, cap: float, search: bool = True) -> Outcome:
     """Sweep a contestant's tolerance in a process of its own."""
     with Worker(partial(_session, race, contestant)) as worker:
-        return sweep(worker.fit, contestant.start, race.target, cap, loosen)
+        return sweep(worker.fit, contestant.start, race.target, cap, search)
 
 
 def time_fit(race: Race, build: Callable[[Race, int, float], Any], cap: float) -> Outcome:

@@ -58,8 +58,8 @@ def _least_squares(race: Race, dense: bool, gram: bool) -> Iterator[Contestant]:
     yield from _cyanures("auto", "catalyst-miso")
     yield _peer("glum lbfgs", _glum, 1e-5, solver="lbfgs")
     if race.alpha > 0:
-        yield _peer("Snap ML dual", _snap, 1e-3, dual=True)
-        yield _peer("Snap ML primal", _snap, 1e-3, dual=False)
+        yield _peer("Snap ML dual", _snap, 1e-2, dual=True)
+        yield _peer("Snap ML primal", _snap, 1e-2, dual=False)
         yield _peer("sklearn cd", _elastic_net, 1e-3)
         yield _peer("skglm", _skglm, 1e-4)
     yield _peer("sklearn sgd", _sgd, 1e-6)
@@ -76,18 +76,18 @@ def _lasso(dense: bool, gram: bool) -> Iterator[Contestant]:
     if gram:
         yield _peer("glum irls", _glum, 1e-3, solver="irls-cd")
     yield from _cyanures("auto")
-    yield _peer("Snap ML primal", _snap, 1e-3, dual=False)
+    yield _peer("Snap ML primal", _snap, 1e-2, dual=False)
     yield _peer("sklearn sgd", _sgd, 1e-6)
 
 
 def _logistic(race: Race, binary: bool, gram: bool) -> Iterator[Contestant]:
     starts = {"newton-cd": 1e-4, "saga": 1e-3}
     if gram:
-        starts["newton-cd-gram"] = 1e-4
+        starts["newton-cd-gram"] = 1e-3
     if race.l1_ratio == 0:
         starts |= {"newton-cg": 1e-5, "lbfgs": 1e-6, "sag": 1e-3}
         if gram:
-            starts = {"newton-cholesky": 1e-4, **starts}
+            starts = {"newton-cholesky": 1e-3, **starts}
     for solver, start in starts.items():
         yield _peer(f"sklearn {solver}", _logistic_regression, start, solver=solver)
     yield from _cyanures("auto", "catalyst-miso")
@@ -104,8 +104,8 @@ def _logistic(race: Race, binary: bool, gram: bool) -> Iterator[Contestant]:
     if race.l1_ratio == 0:
         yield _peer("sklearn liblinear-dual", liblinear, 1e-1, dual=True)
         yield _peer("glum lbfgs", _glum, 1e-6, solver="lbfgs")
-        yield _peer("Snap ML dual", _snap, 1e-3, dual=True)
-    yield _peer("Snap ML primal", _snap, 1e-3, dual=False)
+        yield _peer("Snap ML dual", _snap, 1e-2, dual=True)
+    yield _peer("Snap ML primal", _snap, 1e-2, dual=False)
     yield _peer("skglm", _skglm, 1e-5)
     yield _peer("sklearn sgd", _sgd, 1e-6)
 
@@ -115,13 +115,13 @@ def _hinge(race: Race) -> Iterator[Contestant]:
         yield from (_peer(f"HiGHS {m}", _hinge_program, None, method=m) for m in _HIGHS)
     else:
         yield _peer("sklearn liblinear", _linear_svc, 1.0)
-        yield _peer("Snap ML dual", _snap, 1e-3, dual=True)
+        yield _peer("Snap ML dual", _snap, 1e-2, dual=True)
         yield _peer("skglm", _skglm, 1e-1)
     yield _peer("sklearn sgd", _sgd, 1e-6)
 
 
 def _cyanures(*solvers: str) -> Iterator[Contestant]:
-    return (_peer(f"Cyanure {solver}", _cyanure, 1e-3, solver=solver) for solver in solvers)
+    return (_peer(f"Cyanure {solver}", _cyanure, 1e-2, solver=solver) for solver in solvers)
 
 
 def _penalty(race: Race) -> str:

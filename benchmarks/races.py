@@ -69,7 +69,15 @@ RACES = _by_name(
 )
 
 # Never tune on these: they show whether the speed carries over to other data.
-HELD_OUT: dict[str, Race] = {}
+HELD_OUT = _by_name(
+    Race("logistic-spam", "spam", "log_loss", 1e-4, 0, 0.2063643069, "sklearn newton-cholesky"),
+    Race("lasso-insurance", "insurance", "squared_error", 3e-4, 1, 0.1033538444, "sklearn cd-gram"),
+    Race("multinomial-letter", "letter", "log_loss", 1e-4, 0, 0.8377301203,
+         "sklearn newton-cholesky"),
+    Race("l1-logistic-reviews", "reviews", "log_loss", 2e-5, 1, 0.3155981403, "sklearn liblinear"),
+    Race("quantile-diamonds", "diamonds", "quantile", 1e-3, 1, 222.524442, "sklearn highs-ipm",
+         quantile=0.9, target=1e-4),
+)
 # fmt: on
 
 

@@ -86,11 +86,11 @@ def _best_peer(race: Race, field: list[Contestant], saved: Record, plan: Plan) -
         print("  no full run is saved: timing the usual winner", flush=True)
     elif peer.start is not None:
         peer = replace(peer, start=saved[best]["best"]["tol"])
-    return {peer.name: _run(race, peer, plan.cap, loosen=best is None)}
+    return {peer.name: _run(race, peer, plan.cap, search=best is None)}
 
 
-def _run(race: Race, contestant: Contestant, cap: float, loosen: bool = True) -> Record:
-    outcome = asdict(run_heat(race, contestant, cap, loosen))
+def _run(race: Race, contestant: Contestant, cap: float, search: bool = True) -> Record:
+    outcome = asdict(run_heat(race, contestant, cap, search))
     note = outcome["message"].partition("\n")[0][:120]
     if fit := outcome["best"] or (outcome["fits"] and outcome["fits"][-1]):
         note = f"tol {fit['tol']:.0e}, error {fit['error']:.1e} {note}"

@@ -1,6 +1,7 @@
 """The search for a contestant's fastest fit that reaches the target."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,63 +41,66 @@ class Outcome:
     message: str = ""
 
 
+Fitter = Callable[[float, float], Fit | None]
+
+
 def sweep(
-    fit: Callable[[float, float], Fit | None],
-    start: float | None,
-    target: float,
-    cap: float,
-    loosen: bool = True,
+    fit: Fitter, start: float | None, target: float, cap: float, search: bool = True
 ) -> Outcome:
     """Tighten the tolerance tenfold from ``start`` until ``fit(tol, cap)`` reaches the target.
 
-    If the first fit already does, loosen instead until one misses, so that no contestant is
-    charged for accuracy that it did not need. A direct method has no ``start``.
+    So that no contestant pays for accuracy that it did not need, ``search`` also loosens a start
+    that already reaches it, and tries the half-decade after the last miss. A direct method has no
+    ``start``.
     """
     fits: list[Fit] = []
-    tol = 1e-6 if start is None else start
-    try:
-        while True:
-            result = fit(tol, cap)
-            if result is None:
-                return Outcome("capped", cap, fits=fits)
+
+    def attempt(tol: float) -> Fit | None:
+        result = fit(float(f"{tol:.3g}"), cap)
+        if result is not None:
             fits.append(result)
-            if result.error <= target:
-                break
-            if start is None or tol <= TIGHTEST or _stalled(fits):
+        return result
+
+    def reached() -> list[Fit]:
+        return [f for f in fits if f.error <= target]
+
+    try:
+        last = attempt(1e-6 if start is None else start)
+        while last is not None and not reached():
+            if start is None or last.tol <= TIGHTEST or _stalled(fits):
                 return Outcome("missed", fits=fits)
-            if result.seconds > HOPELESS * cap:
-                return Outcome("capped", result.seconds, fits=fits)
-            tol = _rounded(tol / 10)
-        if loosen and start is not None and len(fits) == 1:
-            while tol < LOOSEST and fits[-1].error <= target:
-                tol = _rounded(tol * 10)
-                if (result := _attempt(fit, tol, cap)) is None:
-                    break
-                fits.append(result)
-        best = min((f for f in fits if f.error <= target), key=lambda f: f.seconds)
-        for _ in range(REPEATS - 1 if best.seconds < SHORT_SECONDS else 0):
-            again = fit(best.tol, cap)
-            if again is not None:
-                fits.append(again)
-                if again.error <= target and again.seconds < best.seconds:
-                    best = again
+            if last.seconds > HOPELESS * cap:
+                return Outcome("capped", last.seconds, fits=fits)
+            last = attempt(last.tol / 10)
     except FitFailed as error:
         return Outcome("failed", fits=fits, message=str(error))
+
+    # A refusal of some other tolerance must not undo a result already had.
+    with suppress(FitFailed):
+        if search and start is not None:
+            while last is not None and last.tol < LOOSEST and len(reached()) == len(fits):
+                last = attempt(last.tol * 10)
+            if misses := [f for f in fits if f.error > target]:
+                miss = min(misses, key=lambda f: f.tol)
+                if _worth_halving(miss, reached(), target):
+                    attempt(miss.tol / 10**0.5)
+    if not reached():
+        return Outcome("capped", cap, fits=fits)
+    best = min(reached(), key=lambda f: f.seconds)
+    with suppress(FitFailed):
+        for _ in range(REPEATS - 1 if best.seconds < SHORT_SECONDS else 0):
+            attempt(best.tol)
+    best = min(reached(), key=lambda f: f.seconds)
     return Outcome("reached", best.seconds, best, fits)
 
 
-def _attempt(fit: Callable[[float, float], Fit | None], tol: float, cap: float) -> Fit | None:
-    """Fit, where a refusal of so loose a tolerance must not undo a result already had."""
-    try:
-        return fit(tol, cap)
-    except FitFailed:
-        return None
+def _worth_halving(miss: Fit, reached: list[Fit], target: float) -> bool:
+    """Tell whether a tolerance just after the last miss might give a clearly faster finish."""
+    if reached:
+        return min(f.seconds for f in reached) > 1.15 * miss.seconds
+    return miss.error < 100 * target
 
 
 def _stalled(fits: list[Fit]) -> bool:
     """Tell whether tight tolerances have stopped helping, as with a penalised intercept."""
     return len(fits) >= 3 and fits[-1].tol <= 1e-8 and not fits[-1].error < 0.9 * fits[-3].error
-
-
-def _rounded(tol: float) -> float:
-    return float(f"{tol:.3g}")
