@@ -1,0 +1,211 @@
+# The losses, each seen through its convex conjugate phi*.
+#
+# Every loss but the logistic ones is piecewise quadratic:
+#     phi*(u) = u y + insensitivity |u| + modulus u^2 / 2   on [lower, upper],
+# with the interval mirrored where a classifier's y is -1. For the logistic loss -u y is a
+# probability, and for the multinomial loss u plus the label's indicator is a distribution.
+
+from libc.math cimport copysign, exp, fabs, log, log1p
+
+from .rows cimport clamp, shrink
+
+
+cdef enum Family:
+    PIECEWISE_QUADRATIC = 0
+    LOGISTIC = 1
+    MULTINOMIAL = 2
+
+
+cdef struct Loss:
+    int family
+    Py_ssize_t width  # margins per row
+    double modulus  # strong convexity of phi*, which is 1 / smoothness of phi
+    double lower
+    double upper
+    double insensitivity
+    bint mirrored
+
+
+cdef inline double lowest(const Loss* loss, double y) noexcept nogil:
+    return (-loss.upper if y < 0 else loss.lower) if loss.mirrored else loss.lower
+
+
+cdef inline double highest(const Loss* loss, double y) noexcept nogil:
+    return (-loss.lower if y < 0 else loss.upper) if loss.mirrored else loss.upper
+
+
+cdef inline double piecewise_maximiser(
+    const Loss* loss, double y, double z, double q
+) noexcept nogil:
+    """argmax_u u z - phi*(u) - q u^2 / 2."""
+    cdef double excess = shrink(z - y, -loss.insensitivity, loss.insensitivity)
+    cdef double curvature = loss.modulus + q
+    if curvature > 0:
+        return clamp(excess / curvature, lowest(loss, y), highest(loss, y))
+    return highest(loss, y) if excess > 0 else lowest(loss, y) if excess < 0 else 0
+
+
+cdef inline double piecewise_conjugate(const Loss* loss, double u) noexcept nogil:
+    """phi*(u) - u y."""
+    return loss.insensitivity * fabs(u) + 0.5 * loss.modulus * u * u
+
+
+cdef inline bint piecewise_inside(const Loss* loss, double y, double u) noexcept nogil:
+    """Whether phi* is differentiable at u, so that u may move either way."""
+    return (lowest(loss, y) < u) & (u < highest(loss, y)) & ((u != 0) | (loss.insensitivity == 0))
+
+
+cdef inline double sigmoid(double t) noexcept nogil:
+    cdef double e = exp(-fabs(t))
+    return (1 if t > 0 else e) / (1 + e)
+
+
+cdef inline double logistic_step(
+    double margin, double start, double q, double precision
+) noexcept nogil:
+    """The probability p that solves logit(p) + margin + q (p - start) = 0.
+
+    Newton's method on the logit, inside a bracket that bisection falls back on.
+    """
+    cdef double low = -margin - q * (1 - start), high = -margin + q * start
+    cdef double t, p = start, residual, step, first = 0, previous = high - low
+    cdef int _iteration
+    if 1e-300 < start < 1:
+        t = log(start / (1 - start))
+        first = -(t + margin) / (1 + q * p * (1 - p))
+        t = clamp(t + first, low, high)
+    else:
+        t, first = clamp(-margin, low, high), 1
+    for _iteration in range(200):
+        p = sigmoid(t)
+        residual = t + margin + q * (p - start)
+        step = -residual / (1 + q * p * (1 - p))
+        if fabs(step) <= precision * clamp(fabs(first), 1e-7, 1):
+            return clamp(p + p * (1 - p) * step, 0, 1)
+        if residual > 0:
+            high = t
+        else:
+            low = t
+        if not low <= t + step <= high or 2 * fabs(step) > previous:
+            step = 0.5 * (low + high) - t
+            if step == 0:
+                break
+        previous = fabs(step)
+        t += step
+    return p
+
+
+cdef inline void multinomial_step(
+    Py_ssize_t width, Py_ssize_t label, double* z, double* u, double q, double precision,
+    double* logs,
+) noexcept nogil:
+    """Replace u by the maximiser of u.z - phi*(u) - q |u - u_old|^2 / 2. Overwrites z.
+
+    The distribution p solves log p + q p + level = z + q p_old, with `level` such that p sums
+    to one. Newton's method on (log p, level); a rise in log p is capped where q p alone would
+    use up the residual, which prevents overshooting.
+    """
+    cdef Py_ssize_t k
+    cdef double total, weight, weights, level, residual, step, largest, first = -1
+    cdef int _iteration
+    u[label] += 1
+    for k in range(width):
+        z[k] += q * u[k]
+        u[k] = clamp(u[k], 1e-300, 1)
+        logs[k] = log(u[k])
+    for _iteration in range(200):
+        total, weights = -1, 0
+        for k in range(width):
+            weight = u[k] / (1 + q * u[k])
+            weights += weight
+            total += u[k] + weight * (z[k] - logs[k] - q * u[k])
+        level = total / weights
+        largest = 0
+        for k in range(width):
+            residual = z[k] - logs[k] - q * u[k] - level
+            step = residual / (1 + q * u[k])
+            if step > 1 and q * u[k] > 0:
+                step = min(step, log1p(residual / (q * u[k])))
+            step = clamp(logs[k] + step, -690, 0) - logs[k]
+            logs[k] += step
+            u[k] = exp(logs[k])
+            largest = max(largest, fabs(step))
+        if first < 0:
+            first = clamp(largest, 1e-7, 1)
+        # What is left after a Newton step is about the step's square.
+        if largest * largest <= precision * first:
+            break
+    total = 0
+    for k in range(width):
+        total += u[k]
+    for k in range(width):
+        u[k] /= total
+    subtract_label(width, label, u)
+
+
+cdef inline void subtract_label(Py_ssize_t width, Py_ssize_t label, double* p) noexcept nogil:
+    """p[label] -= 1, without losing the digits of a small result."""
+    cdef Py_ssize_t k
+    cdef double others = 0
+    p[label] = 0
+    for k in range(width):
+        others += p[k]
+    p[label] = -others
+
+
+cdef inline void dual_step(
+    const Loss* loss, double y, double* z, double* u, double q, double precision, double* scratch
+) noexcept nogil:
+    """Replace u by argmax u.z - phi*(u) - q |u - u_old|^2 / 2. May overwrite z."""
+    if loss.family == PIECEWISE_QUADRATIC:
+        u[0] = piecewise_maximiser(loss, y, z[0] + q * u[0], q)
+    elif loss.family == LOGISTIC:
+        u[0] = -y * logistic_step(y * z[0], clamp(-y * u[0], 0, 1), q, precision)
+    else:
+        multinomial_step(loss.width, <Py_ssize_t> y, z, u, q, precision, scratch)
+
+
+cdef inline double row_terms(
+    const Loss* loss, double y, const double* z, double smoothing, double anchor, double* u,
+    double* curvature, bint valued,
+) noexcept nogil:
+    """Write the loss's derivative and curvature at z; return its value if `valued`.
+
+    The loss is smoothed to max_u u z - phi*(u) - smoothing (u - anchor)^2 / 2 (Allen-Zhu and
+    Hazan, definition 5.1, where the anchor is 0). The multinomial curvature is the probabilities.
+    """
+    cdef double e, margin, top, total
+    cdef Py_ssize_t k, best = 0
+    if loss.family == PIECEWISE_QUADRATIC:
+        e = piecewise_maximiser(loss, y, z[0] + smoothing * anchor, smoothing)
+        u[0] = e
+        total = loss.modulus + smoothing
+        curvature[0] = piecewise_inside(loss, y, e) / total if total > 0 else 0
+        return e * (z[0] - y) - piecewise_conjugate(loss, e) - 0.5 * smoothing * (e - anchor) ** 2
+    if loss.family == LOGISTIC:
+        margin = y * z[0]
+        e = exp(-fabs(margin))
+        total = 1 / (1 + e)
+        # Arithmetic picks e or 1: a branch on the margin's sign would often be mispredicted.
+        u[0] = -y * total * max(e, copysign(1, -margin))
+        curvature[0] = e * total * total
+        return log_one_plus(e) + 0.5 * (fabs(margin) - margin) if valued else 0
+    for k in range(loss.width):
+        if z[k] > z[best]:
+            best = k
+    top, total = z[best], 0
+    for k in range(loss.width):
+        curvature[k] = 0 if k == best else exp(z[k] - top)
+        total += curvature[k]
+    curvature[best] = 1
+    for k in range(loss.width):
+        curvature[k] /= 1 + total
+        u[k] = curvature[k]
+    subtract_label(loss.width, <Py_ssize_t> y, u)
+    return log_one_plus(total) + (top - z[<Py_ssize_t> y]) if valued else 0
+
+
+cdef inline double log_one_plus(double x) noexcept nogil:
+    """log1p for x >= 0 from the faster log, by adding back what rounding 1 + x lost."""
+    cdef double rounded = 1 + x
+    return log(rounded) + (x - (rounded - 1)) / rounded

@@ -1,0 +1,147 @@
+"""The losses over whole vectors of margins or duals."""
+
+import numpy as np
+
+
+def terms(
+    Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] z,
+    double smoothing, const double[:, ::1] anchor, double[:, ::1] u, double[:, ::1] curvature,
+    Py_ssize_t start, Py_ssize_t stop,
+):
+    """Fill derivatives and curvatures; return the weighted sum of the smoothed losses."""
+    cdef Py_ssize_t i
+    cdef double total = 0
+    cdef bint anchored = anchor is not None
+    with nogil:
+        for i in range(start, stop):
+            total += weights[i] * row_terms(
+                &loss, y[i], &z[i, 0], smoothing, anchor[i, 0] if anchored else 0,
+                &u[i, 0], &curvature[i, 0], True,
+            )
+    return total
+
+
+def value(
+    Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] z,
+    Py_ssize_t start, Py_ssize_t stop,
+):
+    """The weighted sum of the losses, without smoothing."""
+    cdef Py_ssize_t i
+    cdef double total = 0
+    cdef double[:, ::1] scratch = np.empty((2, loss.width))
+    with nogil:
+        for i in range(start, stop):
+            total += weights[i] * row_terms(
+                &loss, y[i], &z[i, 0], 0, 0, &scratch[0, 0], &scratch[1, 0], True
+            )
+    return total
+
+
+def line_derivatives(
+    Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] z,
+    const double[:, ::1] direction, double step, double smoothing, const double[:, ::1] anchor,
+    Py_ssize_t start, Py_ssize_t stop,
+):
+    """First and second derivatives of the smoothed loss of `z + step * direction` in `step`."""
+    cdef Py_ssize_t i, k
+    cdef double slope = 0, bend = 0, mean, move
+    cdef bint anchored = anchor is not None
+    cdef double[:, ::1] scratch = np.empty((3, loss.width))
+    cdef double* moved = &scratch[0, 0]
+    cdef double* u = &scratch[1, 0]
+    cdef double* curvature = &scratch[2, 0]
+    with nogil:
+        for i in range(start, stop):
+            for k in range(loss.width):
+                moved[k] = z[i, k] + step * direction[i, k]
+            row_terms(
+                &loss, y[i], moved, smoothing, anchor[i, 0] if anchored else 0, u, curvature, False
+            )
+            mean = 0
+            if loss.family == MULTINOMIAL:
+                for k in range(loss.width):
+                    mean += curvature[k] * direction[i, k]
+            for k in range(loss.width):
+                move = direction[i, k] - mean
+                slope += weights[i] * u[k] * move
+                bend += weights[i] * curvature[k] * move * move
+    return slope, bend
+
+
+cdef inline double x_log_x(double x) noexcept nogil:
+    return x * log(x) if x > 0 else 0
+
+
+cdef inline double complement_log(double x) noexcept nogil:
+    """(1 - x) log(1 - x)."""
+    return (1 - x) * log1p(-x) if x < 1 else 0
+
+
+def conjugate(
+    Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] u,
+    double scale, Py_ssize_t start, Py_ssize_t stop,
+):
+    """The weighted sum of phi*(scale * u) for feasible u, and the sum of its terms' sizes."""
+    cdef Py_ssize_t i, k
+    cdef double total = 0, size = 0, term, scaled
+    with nogil:
+        for i in range(start, stop):
+            scaled = scale * u[i, 0]
+            if loss.family == PIECEWISE_QUADRATIC:
+                term = scaled * y[i] + piecewise_conjugate(&loss, scaled)
+            elif loss.family == LOGISTIC:
+                term = x_log_x(fabs(scaled)) + complement_log(fabs(scaled))
+            else:
+                term = 0
+                for k in range(loss.width):
+                    scaled = fabs(scale * u[i, k])
+                    term += complement_log(scaled) if k == y[i] else x_log_x(scaled)
+            total += weights[i] * term
+            size += weights[i] * fabs(term)
+    return total, size
+
+
+def make_feasible(Loss loss, const double[::1] y, double[:, ::1] u):
+    """Move u, in place, into the conjugate's domain."""
+    cdef Py_ssize_t i, k, label
+    cdef double others
+    with nogil:
+        for i in range(u.shape[0]):
+            if loss.family != MULTINOMIAL:
+                u[i, 0] = clamp(u[i, 0], lowest(&loss, y[i]), highest(&loss, y[i]))
+                continue
+            label, others = <Py_ssize_t> y[i], 0
+            for k in range(loss.width):
+                u[i, k] = 0 if k == label else clamp(u[i, k], 0, 1)
+                others += u[i, k]
+            if others > 1:
+                for k in range(loss.width):
+                    u[i, k] /= others
+            u[i, label] = -min(others, 1)
+
+
+def dual_freedom(Loss loss, const double[::1] y, const double[:, ::1] u, double[:, ::1] out):
+    """How freely each dual may move: zero at a kink of phi*, and the loss's curvature if smooth."""
+    cdef Py_ssize_t i, k
+    cdef double size
+    with nogil:
+        for i in range(u.shape[0]):
+            if loss.family == PIECEWISE_QUADRATIC:
+                out[i, 0] = piecewise_inside(&loss, y[i], u[i, 0])
+            elif loss.family == LOGISTIC:
+                size = fabs(u[i, 0])
+                out[i, 0] = size * (1 - size)
+            else:
+                for k in range(loss.width):
+                    out[i, k] = u[i, k] + (k == y[i])
+
+
+def dual_steps(
+    Loss loss, const double[::1] y, double[:, ::1] z, double[:, ::1] u, const double[::1] q
+):
+    """Replace each u[i] by argmax u z - phi*(u) - q (u - u[i])^2 / 2. Overwrites z."""
+    cdef Py_ssize_t i
+    cdef double[::1] scratch = np.empty(loss.width)
+    with nogil:
+        for i in range(u.shape[0]):
+            dual_step(&loss, y[i], &z[i, 0], &u[i, 0], q[i], 1e-12, &scratch[0])

@@ -1,0 +1,20 @@
+"""Array types and small helpers that every layer shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import products
+
+Array = NDArray[Any]
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def inner(a: Array, b: Array) -> float:
+    """The sum of the products of two equally shaped arrays' entries."""
+    return products.inner(a.ravel(), b.ravel())
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int(rng.bit_generator.random_raw())

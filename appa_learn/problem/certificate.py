@@ -1,0 +1,144 @@
+"""Lower bounds on the minimum of P, from weak duality.
+
+For any duals u in the domain of the loss's conjugate, with g = A'(weights * u),
+
+    min P >= -sum_i weights_i phi*(u_i) - sum_j penalty_j*(-g_j).
+
+The last sum is finite only if |g_j| <= l1_j where there is no L2 term. Scaling u down achieves
+that, unless l1_j is zero too: such free coefficients need `repair.balance`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import rowwise
+from .arrays import EPSILON, Array, inner
+from .dataset import RowState
+from .gram import BLAS_SPEED, row_gram_work
+from .objective import Problem
+from .repair import balance
+
+# Balancing more free coefficients than this would cost more than most fits.
+MOST_BALANCED = 1500
+# The fixed cost of one round of Python calls, in entries read.
+CALL_WORK = 3e5
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A point x with its mean loss, and feasible duals with their gradient A'(weights * u)."""
+
+    x: Array
+    loss: float
+    state: RowState
+    gradient: Array
+
+
+class Certificate:
+    """The best lower bound found so far. It starts at zero, as no term of P is negative."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.lower_bound = 0.0
+        self.passes = 0.0
+        # How far from balance the last candidate's free coefficients were; see `inspect`.
+        self.correlation = 0.0
+        # The rounding error that the latest bound allows for.
+        self.rounding = 0.0
+        self._free = np.flatnonzero(problem.free)
+        self.affordable = len(self._free) * problem.loss.width <= MOST_BALANCED
+        self._spent = 0.0
+        self._shortfall = 1.0
+        self._noise = problem.zeros()
+        l2 = problem.penalty.l2
+        self._inverse_l2 = np.divide(1, l2, out=np.zeros_like(l2), where=l2 > 0)
+        self._needs_scaling = (problem.penalty.l1 > 0) & (l2 == 0)
+
+    def inspect(self, candidate: Candidate, objective: float) -> float:
+        """Use a candidate at the cost of no pass over X. Returns an estimate of its gap.
+
+        The estimate holds the free coefficients fixed, and adds `objective * correlation^2`.
+        The correlation is the norm of the cosines between the duals and the free columns.
+        """
+        geometry = self.problem.geometry
+        size = self.problem.data.run(rowwise.dual_distance, candidate.state, None)[1][0] ** 0.5
+        # What rounding may leave of a gradient that is zero in exact arithmetic.
+        self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
+        relaxed = self._dual_value(candidate.x, candidate.state, candidate.gradient)
+        if not len(self._free):
+            self.lower_bound = max(self.lower_bound, relaxed)
+            return objective - self.lower_bound
+        slope = self.problem.penalty.steepest_slope(candidate.x, candidate.gradient)
+        cosines = slope[self._free] / (geometry.spread[self._free] * (size or 1.0))
+        self.correlation = inner(cosines, cosines) ** 0.5
+        estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
+        return min(estimate, objective - self.lower_bound)
+
+    def tighten(
+        self, candidate: Candidate, objective: float, estimate: float, target: float, work: float
+    ) -> None:
+        """After `inspect`, pay for a better bound if it may meet `target`, or if it is cheap.
+
+        Cheap means that all such bounds together stay under a tenth of `work`, the fit's own.
+        """
+        problem, x = self.problem, candidate.x
+        free = problem.free[:, None] & ((x != 0) | (problem.penalty.lower == 0))
+        if len(self._free) and self.affordable:
+            due = estimate * self._shortfall <= target
+            if due or self._spent + self._cost(len(self._free)) <= 0.1 * work:
+                self._balance(candidate, free)
+                if due:
+                    # The next attempt waits until the estimate has fallen by what this one lacked.
+                    lacking = (objective - self.lower_bound) / max(estimate, 1e-300)
+                    self._shortfall = min(lacking, 3 * self._shortfall)
+        # Balancing every non-zero coefficient gives a gap close to the true error, where the
+        # plain one can lag by many orders: on unscaled columns or with a weak penalty.
+        if objective - self.lower_bound > target and self._spent + 4 * CALL_WORK <= 0.1 * work:
+            active = free | (x != 0)
+            count = int(np.count_nonzero(active.any(axis=1)))
+            if (
+                len(self._free) < count <= MOST_BALANCED / problem.loss.width
+                and self._spent + self._cost(count) <= 0.1 * work
+            ):
+                self._balance(candidate, active)
+
+    def _cost(self, n_columns: int) -> float:
+        data, width = self.problem.data, self.problem.loss.width
+        matrix = data.geometry.n_rows * row_gram_work(data.geometry, n_columns, width)
+        return CALL_WORK + 2 * data.pass_work + matrix + (n_columns * width) ** 3 / 3 / BLAS_SPEED
+
+    def _balance(self, candidate: Candidate, chosen: Array) -> None:
+        count = int(np.count_nonzero(chosen.any(axis=1)))
+        self._spent += self._cost(count)
+        x, state, gradient = candidate.x, candidate.state, candidate.gradient
+        balanced = balance(self.problem, x, state, gradient, chosen, self._noise)
+        rounds = 2 if balanced is None else balanced[3]
+        self.passes += rounds if count == 1 else 2 * rounds + 1
+        if balanced is not None:
+            self.lower_bound = max(self.lower_bound, self._dual_value(*balanced[:3]))
+
+    def _dual_value(self, x: Array, duals: RowState, gradient: Array) -> float:
+        """The dual objective with the free coefficients held at x, less rounding errors."""
+        penalty = self.problem.penalty
+        scales, slack = {1.0}, 0.0
+        if penalty.has_l1:
+            excess = np.abs(penalty.shrink(-gradient))
+            # An excess at the level of rounding is charged at x instead of shrinking all duals.
+            beyond = np.maximum(excess - self._noise, 0)
+            slack = inner(excess - beyond, np.abs(x))
+            ratios = beyond / np.where(penalty.l1 > 0, penalty.l1, np.inf)
+            # With a weak L2 term, scaling can beat paying for the excess: try both.
+            scales = {1 / (1 + (ratios * self._needs_scaling).max()), 1 / (1 + ratios.max())}
+        held = inner(gradient[self._free], x[self._free])
+        best = -np.inf
+        for scale in scales:
+            excess = penalty.shrink(-scale * gradient)
+            conjugate, size = self.problem.data.run(rowwise.conjugate, duals, scale)[1]
+            self.rounding = 16 * EPSILON * size + slack
+            with np.errstate(over="ignore"):
+                ridge_term = 0.5 * inner(excess * self._inverse_l2, excess)
+            best = max(best, scale * held - conjugate - ridge_term - self.rounding)
+        return best

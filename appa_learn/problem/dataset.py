@@ -1,0 +1,135 @@
+"""Rows with their targets and loss, in memory or anywhere else."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._kernels import losses
+from .arrays import Array, inner
+from .design import Design, Geometry
+from .losses import LOGISTIC, MULTINOMIAL, Loss
+
+
+@dataclass(frozen=True)
+class RowState:
+    """Margins, duals and curvatures, each with a row per row of data; None where not computed."""
+
+    z: Any = None
+    u: Any = None
+    curvature: Any = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows that share a memory. `y` is less the dataset's `offset`."""
+
+    design: Design
+    y: Array
+    loss: Loss
+
+    def over_rows(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Call a kernel of `_kernels.losses` on ranges of the rows."""
+        design, loss = self.design, self.loss
+        work = len(self.y) * loss.width * (4 if loss.piecewise else 16)
+        return design.threads.over_rows(
+            lambda *span: kernel(loss.packed, self.y, design.weights, *arguments, *span),
+            len(self.y),
+            work,
+        )
+
+    def loss_value(self, z: Array) -> float:
+        return sum(self.over_rows(losses.value, z))
+
+
+class Dataset(ABC):
+    """What schedules, certificates and curvature models know of the data.
+
+    They reach rows only through `run`, so the same code serves one block in memory and many
+    on a cluster.
+    """
+
+    geometry: Geometry
+    loss: Loss
+    # Subtracted from a regression target, so that a large mean costs no digits.
+    offset: float
+    # A good intercept for a model without features, one per class.
+    first_intercept: Array
+
+    @abstractmethod
+    def run(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> tuple[Any, tuple]:
+        """Call `function(block, *arguments)`, which returns (state, totals), on every block.
+
+        Returns a handle on the states, which stay with their blocks, and the summed totals.
+        A handle given as an argument reaches `function` as its block's own state.
+        """
+
+    @property
+    def block(self) -> Block | None:
+        """The only block, if all rows are in this process."""
+        return None
+
+    @cached_property
+    def null_loss(self) -> float:
+        """The mean loss with `first_intercept` and no features: the scale of the objective."""
+        return self.run(_constant_loss, self.first_intercept)[1][0]
+
+    @property
+    def pass_work(self) -> float:
+        """The cost of one product with the design, in entries read."""
+        geometry = self.geometry
+        per_entry = 3 if geometry.sparse else 1
+        return (per_entry * geometry.entries + 20 * geometry.n_rows) * self.loss.width
+
+
+def _constant_loss(block: Block, intercept: Array) -> tuple[None, tuple[float]]:
+    return None, (block.loss_value(np.full((len(block.y), len(intercept)), intercept)),)
+
+
+def target_sums(y: Array, weights: Array, loss: Loss) -> Array:
+    """The weight of each class for a logistic loss; otherwise the weighted sum of y."""
+    if loss.piecewise:
+        return np.array([inner(weights, y)])
+    labels = y if loss.family == MULTINOMIAL else y > 0
+    return np.bincount(labels.astype(np.intp), weights, minlength=max(loss.width, 2))
+
+
+def locate_target(sums: Array, loss: Loss, geometry: Geometry) -> tuple[float, Array]:
+    """A dataset's `offset` and `first_intercept`, from `target_sums` over all its rows."""
+    if not geometry.centred:
+        return 0.0, np.zeros(loss.width)
+    if loss.piecewise:
+        return (0.0, sums) if loss.mirrored else (float(sums[0]), np.zeros(1))
+    logs = np.log(np.maximum(sums, 1e-15))
+    return 0.0, np.diff(logs) if loss.family == LOGISTIC else logs - logs.mean()
+
+
+class LocalData(Dataset):
+    """A dataset that is one block in this process."""
+
+    def __init__(self, design: Design, y: Array, loss: Loss) -> None:
+        y = np.ascontiguousarray(y, dtype=np.float64)
+        if y.shape != design.weights.shape:
+            raise ValueError(f"y has shape {y.shape}, but X has {len(design.weights)} rows.")
+        lowest, highest = y.min(), y.max()
+        if not max(-lowest, highest) < 1e145:
+            raise ValueError("Input y contains NaN, infinity or values too large to square.")
+        self.geometry, self.loss = design.geometry, loss
+        sums = target_sums(y, design.weights, loss)
+        if loss.piecewise:
+            # The mean of a constant target must be that constant, to the last digit.
+            sums = np.clip(sums, lowest, highest)
+        self.offset, self.first_intercept = locate_target(sums, loss, self.geometry)
+        self._block = Block(design, y - self.offset if self.offset else y, loss)
+
+    @property
+    def block(self) -> Block:
+        return self._block
+
+    def run(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> tuple[Any, tuple]:
+        return function(self._block, *arguments)

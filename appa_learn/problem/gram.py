@@ -1,0 +1,202 @@
+"""Scaled submatrices of the design, and curvature matrices from them.
+
+Columns are standardised here, so that float32 neither overflows nor favours a column.
+With K classes, coordinate `slot * K + k` is the coefficient of `columns[slot]` for class k.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from .._kernels import submatrix
+from .arrays import Array
+from .dataset import Block, RowState
+from .design import Design, Geometry
+
+# Entries gathered at a time: few enough to stay in the last cache level.
+_CHUNK = 2**21
+# How many multiplications of a rank-k update BLAS does in the time that a pass reads one entry.
+BLAS_SPEED = 25
+
+
+class Submatrix:
+    """Some standardised columns of a design."""
+
+    def __init__(self, design: Design, columns: Array) -> None:
+        self.design, self.columns = design, columns
+        self.scales = 1 / design.geometry.spread[columns, 0]
+
+    @cached_property
+    def slots(self) -> Array:
+        slots = np.full(self.design.geometry.size, -1, dtype=np.int32)
+        slots[self.columns] = np.arange(len(self.columns))
+        return slots
+
+    def dense(self, rows: Array, factors: Array, dtype: type) -> Array:
+        """The rows, each times its factor."""
+        design, columns = self.design, self.columns
+        if design.transposed:
+            features = columns[columns < design.geometry.size - 1]
+            out = np.ones((len(columns), len(rows)))
+            block = design.X.T[features]
+            out[: len(features)] = block if len(rows) == len(design.X) else block[:, rows]
+            out[: len(features)] -= design.shift[features, None]
+            out *= self.scales[:, None]
+            out *= factors
+            return out.astype(dtype, copy=False).T
+        out = np.empty((len(rows), len(columns)), dtype=dtype)
+        inputs = (design.rows, rows, factors, columns, self.slots, self.scales, out)
+        design.threads.over_rows(lambda *span: submatrix.gather(*inputs, *span), len(rows), out.size)
+        return out
+
+    def by_columns(self, rows: Array, factors: Array) -> Any:
+        """A float32 copy of the scaled rows, transposed for coordinate descent."""
+        shape = (len(self.columns), len(rows))
+        if self.design.geometry.sparse:
+            parts = submatrix.sparse_columns(
+                self.design.rows, rows, factors, self.slots, self.scales
+            )
+            return sparse.csr_array(parts, shape=shape)
+        out = np.empty(shape, dtype=np.float32)
+        length = len(rows) if self.design.transposed else 256
+        for chunk in _chunks(len(rows), length):
+            out[:, chunk] = self.dense(rows[chunk], factors[chunk], np.float32).T
+        return out
+
+    def gram(self, rows: Array, weights: Array, dtype: type = np.float64) -> Array:
+        """The sum over the rows of weight times the row's outer product with itself."""
+        design, size = self.design, len(self.columns)
+        if size == 1 and self.columns[0] == design.geometry.size - 1:
+            return np.array([[weights.sum()]])
+        if not prefers_sparse_gram(design.geometry, size):
+            roots = np.sqrt(weights)
+            return _gram_of(lambda part: self.dense(rows[part], roots[part], dtype), len(rows), size)
+
+        def part(start: int, stop: int) -> Array:
+            half = np.zeros((size, size))
+            inputs = (design.rows, rows, weights, self.slots, self.scales, half)
+            submatrix.sparse_gram(*inputs, start, stop)
+            return half
+
+        work = len(rows) * row_gram_work(design.geometry, size) - 8 * size**2
+        half = sum(design.threads.over_rows(part, len(rows), work))
+        return half + half.T
+
+    def softmax_gram(self, rows: Array, weights: Array, p: Array, dtype: type) -> Array:
+        """As `gram`, with each row's outer product times the curvature diag(p) - pp'."""
+        size, width = len(self.columns), p.shape[1]
+        roots = np.sqrt(weights)
+
+        def expand(part: slice) -> Array:
+            block = self.dense(rows[part], roots[part], dtype)
+            return (block[:, :, None] * p[part, None, :].astype(dtype)).reshape(len(block), -1)
+
+        blocks = _gram_of(expand, len(rows), size * width).reshape(size, width, size, width)
+        np.negative(blocks, out=blocks)
+        # p (1 - p) is p times the other probabilities; p - p^2 would cancel near certainty.
+        classes = np.arange(width)
+        blocks[:, classes, :, classes] = 0
+        blocks[:, classes, :, classes] = -blocks.sum(axis=3).transpose(1, 0, 2)
+        return blocks.reshape(size * width, -1)
+
+
+def _chunks(length: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, length, max(step, 1))]
+
+
+def _gram_of(gather: Callable[[slice], Array], n_rows: int, size: int) -> Array:
+    """B'B in float64, where `gather` gives B's rows a slice at a time."""
+    lower = None
+    for part in _chunks(n_rows, max(_CHUNK // size, 256)):
+        block = gather(part)
+        update = blas.ssyrk if block.dtype == np.float32 else blas.dsyrk
+        by_rows = block.flags.c_contiguous
+        options = {} if lower is None else {"beta": 1.0, "c": lower, "overwrite_c": True}
+        lower = update(1.0, block.T if by_rows else block, trans=not by_rows, lower=True, **options)
+    if lower is None:
+        return np.zeros((size, size))
+    full = np.add(lower, lower.T, order="C")
+    full.flat[:: size + 1] *= 0.5
+    return full.astype(np.float64, copy=False)
+
+
+def _row_length(geometry: Geometry, size: int) -> float:
+    return min(geometry.entries / geometry.n_rows + 1, size)
+
+
+def prefers_sparse_gram(geometry: Geometry, size: int) -> bool:
+    return geometry.sparse and 2 * _row_length(geometry, size) ** 2 < size * (2 + size / BLAS_SPEED)
+
+
+def row_gram_work(geometry: Geometry, size: int, width: int = 1) -> float:
+    """What one row adds to the cost of a curvature matrix on `size` columns, in entries read."""
+    if width == 1 and prefers_sparse_gram(geometry, size):
+        return 2 * _row_length(geometry, size) ** 2 + 40
+    return size * width * (2 + size * width / BLAS_SPEED)
+
+
+def curvature_matrix(
+    block: Block,
+    state: RowState,
+    columns: Array,
+    rate: float = np.inf,
+    seed: int = 0,
+    dtype: type = np.float64,
+) -> tuple[None, tuple[Array]]:
+    """For `Dataset.run`: the loss's Hessian on `columns`, from rows sampled as `sample_rows` does."""
+    rows, weights = sample_rows(block, state.curvature, rate, seed)
+    part = Submatrix(block.design, columns)
+    if block.loss.width > 1:
+        return None, (part.softmax_gram(rows, weights, state.curvature[rows], dtype),)
+    return None, (part.gram(rows, weights * state.curvature[rows, 0], dtype),)
+
+
+def row_bends(curvature: Array) -> Array:
+    """The trace of each row's curvature."""
+    if curvature.shape[1] == 1:
+        return curvature[:, 0]
+    return np.einsum("ik,ik->i", curvature, 1 - curvature)
+
+
+def sample_rows(block: Block, curvature: Array, rate: float, seed: int) -> tuple[Array, Array]:
+    """Rows and weights for an unbiased estimate of the Hessian.
+
+    A row is kept with probability `rate` times its share of the curvature, if that is below one.
+    """
+    design = block.design
+    mass = design.weights * row_bends(curvature)
+    if rate == np.inf or not mass.any():
+        rows = np.flatnonzero(mass)
+        return rows, design.weights[rows]
+    importance = mass * design.leverage
+    chance = importance * (rate * mass.sum() / max(importance.sum(), 1e-300))
+    rows = np.flatnonzero(np.random.default_rng(seed).random(len(mass)) < chance)
+    return rows, design.weights[rows] / np.minimum(chance[rows], 1)
+
+
+def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array, float]:
+    """The Cholesky factor of `matrix + diag(ridge)`, and the jitter that it took.
+
+    The jitter is the relative rise of the diagonal, raised until rounding errors are covered.
+    """
+    diagonal = matrix.diagonal()
+    while jitter < 1e3:
+        damped = matrix.copy()
+        damped.flat[:: len(matrix) + 1] = diagonal * (1 + jitter) + ridge
+        factor, failed = lapack.dpotrf(damped.T, lower=True, clean=False, overwrite_a=True)
+        if not failed:
+            return factor, jitter
+        jitter *= 30
+        ridge = ridge + jitter * 1e-3 * diagonal.mean()
+    raise FloatingPointError("The curvature overflowed. Rescale X and y.")
+
+
+def back_substitute(factor: Array, right: Array) -> Array:
+    """Solve with a factor from `factorise`."""
+    return blas.dtrsv(factor, blas.dtrsv(factor, right, lower=True), lower=True, trans=1)

@@ -1,0 +1,72 @@
+"""Moving a dual point until it balances chosen coefficients exactly."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import losses
+from .arrays import Array
+from .dataset import Block, RowState
+from .gram import back_substitute, curvature_matrix, factorise
+from .objective import Problem
+
+_ROUNDS = 8
+
+
+def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowState, tuple[Array]]:
+    freedom = np.empty_like(duals.u)
+    losses.dual_freedom(block.loss.packed, block.y, duals.u, freedom)
+    state = RowState(u=duals.u, curvature=freedom)
+    return state, curvature_matrix(block, state, columns)[1]
+
+
+def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, tuple[Array]]:
+    change, freedom = block.design.margins(step), state.curvature
+    if block.loss.width > 1:
+        change -= np.einsum("ik,ik->i", freedom, change)[:, None]
+    u = state.u - freedom * change
+    losses.make_feasible(block.loss.packed, block.y, u)
+    return RowState(u=u, curvature=freedom), (block.design.correlate(u),)
+
+
+def balance(
+    problem: Problem, x: Array, duals: RowState, gradient: Array, chosen: Array, noise: Array
+) -> tuple[Array, RowState, Array, int] | None:
+    """Feasible duals near `duals` that meet the optimality condition on the `chosen` coefficients.
+
+    Each round is a Newton step on those coefficients, applied to the duals alone. Returns where
+    those steps would have taken x, the duals, their gradient and the rounds taken; or None if a
+    free coefficient stays unbalanced by more than its `noise`.
+    """
+    data, penalty, width = problem.data, problem.penalty, problem.loss.width
+    free, x = problem.free[:, None], x.copy()
+    signs, worst, factor = np.sign(x), np.inf, None
+    for rounds in range(_ROUNDS + 1):
+        unbalanced = free & (np.abs(penalty.shrink(-gradient)) > noise)
+        if rounds and not unbalanced.any():
+            return x, duals, gradient, rounds
+        if (unbalanced & ~chosen).any():
+            chosen, factor = chosen | unbalanced, None
+        columns = np.flatnonzero(chosen.any(axis=1))
+        spread, kept = problem.geometry.spread[columns], chosen[columns].ravel()
+        slope = (gradient + penalty.l2 * x + penalty.l1 * signs)[columns] / spread
+        slope = slope.ravel()[kept]
+        size = np.abs(slope).max(initial=0.0)
+        if size == 0:
+            return x, duals, gradient, rounds
+        if rounds == _ROUNDS:
+            break
+        # A round that gains little has pushed duals to their bounds, where they must now stay.
+        if factor is None or (size > 1e-3 * worst and not problem.loss.quadratic):
+            duals, (matrix,) = data.run(_freedom_matrix, duals, columns)
+            ridge = np.repeat(penalty.l2[columns] / spread**2, width)[kept]
+            matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]
+            if not matrix.any():
+                break
+            factor, _ = factorise(matrix, ridge + 1e-20 * matrix.max(), 1e-14)
+        worst, solved, step = size, np.zeros(len(kept)), problem.zeros()
+        solved[kept] = back_substitute(factor, slope)
+        step[columns] = solved.reshape(-1, width) / spread
+        x -= step
+        duals, (gradient,) = data.run(_move_duals, duals, step)
+    return None

@@ -1,0 +1,98 @@
+"""The smooth, strongly convex problem that a schedule hands to a solver."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from . import rowwise
+from .arrays import Array, inner
+from .dataset import RowState
+from .objective import Problem
+
+
+class Subproblem:
+    """Smoothed mean loss + penalty + `sum_j weights_j (x_j - centre_j)^2 / 2`.
+
+    The smoothing is centred at the duals of `anchor`, or at zero if that is None.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        weights: Array,
+        centre: Array,
+        smoothing: float = 0.0,
+        anchor: RowState | None = None,
+    ) -> None:
+        self.problem, self.penalty = problem, problem.penalty
+        self.weights, self.centre = weights, centre
+        self.smoothing, self.anchor = smoothing, anchor if smoothing else None
+
+    @property
+    def modulus(self) -> float:
+        """The inverse of the smoothed loss's largest curvature."""
+        return self.problem.loss.modulus + self.smoothing
+
+    @cached_property
+    def ridge(self) -> Array:
+        """Each coordinate's strong convexity."""
+        return self.penalty.l2 + self.weights
+
+    @cached_property
+    def metric(self) -> Array:
+        return 1 / self.ridge
+
+    @property
+    def difficulty(self) -> float:
+        """The condition number that the mean row sees, over the number of rows."""
+        return self.problem.row_load(self.metric) / self.modulus
+
+    def thresholds(self, step: float = 1.0) -> tuple[Array | None, Array | None]:
+        """The kernels' shrinking thresholds for steps of `step * metric`."""
+        if not self.penalty.thresholds:
+            return None, None
+        lengths = step * self.metric
+        return (lengths * self.penalty.lower).ravel(), (lengths * self.penalty.upper).ravel()
+
+    def evaluate(self, x: Array) -> rowwise.Evaluated:
+        return self.problem.data.run(rowwise.evaluate, x, self.smoothing, self.anchor)
+
+    def proximal_value(self, x: Array) -> float:
+        move = x - self.centre
+        return 0.5 * inner(self.weights * move, move)
+
+    def regulariser(self, x: Array) -> float:
+        return self.penalty.value(x) + self.proximal_value(x)
+
+    def smooth_gradient(self, x: Array, loss_gradient: Array) -> Array:
+        """The gradient of everything but the L1 term."""
+        return loss_gradient + self.penalty.l2 * x + self.weights * (x - self.centre)
+
+    def image(self, loss_gradient: Array) -> Array:
+        """The primal point of duals u, before shrinking, given A'(weights * u).
+
+        This is equation 6 of Frostig et al. (2015), with a weight for each coordinate.
+        """
+        image = (self.weights * self.centre - loss_gradient) * self.metric
+        return np.asarray(image, order=self.problem.geometry.order)
+
+    def loss_gradient(self, image: Array) -> Array:
+        """The inverse of `image`."""
+        return self.weights * self.centre - self.ridge * image
+
+    def primal(self, image: Array) -> Array:
+        return self.penalty.shrink(image, self.metric)
+
+    def dual_value(self, duals: RowState, loss_gradient: Array) -> float:
+        """The dual objective at feasible duals, given their A'(weights * u)."""
+        run, best = self.problem.data.run, self.primal(self.image(loss_gradient))
+        conjugate = run(rowwise.conjugate, duals, 1.0)[1][0]
+        if self.smoothing:
+            conjugate += 0.5 * self.smoothing * run(rowwise.dual_distance, duals, self.anchor)[1][0]
+        return inner(loss_gradient, best) + self.regulariser(best) - conjugate
+
+    def gap(self, x: Array, smoothed_loss: float, duals: RowState, loss_gradient: Array) -> float:
+        """The duality gap between x, whose smoothed loss is given, and the duals."""
+        return max(smoothed_loss + self.regulariser(x) - self.dual_value(duals, loss_gradient), 0.0)

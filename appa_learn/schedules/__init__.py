@@ -1,0 +1,31 @@
+"""The outer schedules, and the one loop that runs them."""
+
+from .black_box import minimize
+from .loop import Limits, Observer, Solution, Start, solve
+from .schedule import (
+    APPA,
+    AcceleratedAPPA,
+    AdaptReg,
+    AdaptSmooth,
+    DualAPPA,
+    JointAdaptRegSmooth,
+    Knobs,
+    Schedule,
+)
+
+__all__ = [
+    "APPA",
+    "AcceleratedAPPA",
+    "AdaptReg",
+    "AdaptSmooth",
+    "DualAPPA",
+    "JointAdaptRegSmooth",
+    "Knobs",
+    "Limits",
+    "Observer",
+    "Schedule",
+    "Solution",
+    "Start",
+    "minimize",
+    "solve",
+]

@@ -1,0 +1,95 @@
+"""Keeping a fit's best point and its certificate, and deciding when it is over."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..problem import Candidate, Certificate, Problem, rowwise
+from ..problem.arrays import Array, inner
+from ..problem.certificate import CALL_WORK
+from ..problem.losses import PIECEWISE_QUADRATIC
+
+
+class Monitor:
+    def __init__(self, problem: Problem, tol: float, x: Array, objective: float) -> None:
+        self.problem, self.tol = problem, tol
+        self.certificate = Certificate(problem)
+        self.x, self.objective = x, objective
+        # An estimate of the gap that needs no extra pass; see `Certificate.inspect`.
+        self.estimate = objective
+        self.verdict: str | None = None
+        self._last: Candidate | None = None
+        self._idle_checks = self._checks = 0
+        self._record = np.inf
+        self._floor = (1e-14 if problem.loss.smooth else 1e-12) * problem.data.null_loss
+        self.still = False
+
+    @property
+    def gap(self) -> float:
+        return max(self.objective - self.certificate.lower_bound, 0.0)
+
+    @property
+    def target(self) -> float:
+        return max(self.tol * self.objective, self._floor, 4 * self.certificate.rounding)
+
+    @property
+    def threshold(self) -> float:
+        """The `estimate` below which the fit may be able to stop."""
+        if self.certificate.affordable:
+            return self.target
+        return max(self.tol**2 * self.objective, self._floor)
+
+    def check(self, candidate: Candidate, work: float) -> None:
+        """Take a candidate into account, and set `verdict` if the fit may stop."""
+        certificate, objective = self.certificate, candidate.loss
+        objective += self.problem.penalty.value(candidate.x)
+        self._checks += 1
+        if not np.isfinite(objective):
+            self.verdict = self.verdict or "stalled"
+            return
+        # Near the optimum objectives differ only by rounding, and the later point is the better.
+        if objective <= self.objective * (1 + 1e-14) + 1e-6 * self._floor:
+            move, scale = candidate.x - self.x, self.problem.geometry.scale
+            self.still = inner(scale * move, move) <= 1e-22 * inner(scale * self.x, self.x)
+            self.x, self.objective = candidate.x, objective
+        self._last = candidate
+        if self.verdict == "gap" and self.gap <= self.target:
+            return
+        self.estimate = certificate.inspect(candidate, self.objective)
+        if self.gap > self.target:
+            certificate.tighten(candidate, self.objective, self.estimate, self.target, work)
+        self.verdict = self._judge(candidate, objective)
+
+    def _judge(self, candidate: Candidate, objective: float) -> str | None:
+        if self._separates(candidate, objective):
+            return "separable"
+        if self.gap <= self.target:
+            return "gap"
+        certificate = self.certificate
+        if not certificate.affordable and objective <= self.objective:
+            balanced = certificate.correlation <= max(self.tol, 1e-11)
+            if balanced and self.estimate <= self.target:
+                return "optimality_test"
+        measure = self.gap + self.estimate
+        self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
+        self._record = measure if self._idle_checks == 0 else self._record
+        return "stalled" if self._idle_checks > max(100, self._checks / 2) else None
+
+    def _separates(self, candidate: Candidate, objective: float) -> bool:
+        """Whether unpenalised coefficients separate the classes, so that no minimiser exists."""
+        problem = self.problem
+        if problem.loss.family == PIECEWISE_QUADRATIC or objective != candidate.loss:
+            return False
+        if objective > max(self.tol * problem.data.null_loss, self._floor):
+            return False
+        return problem.data.run(rowwise.count_errors, candidate.state)[1][0] == 0
+
+    def conclude(self, reason: str) -> float:
+        """The gap to report, after a last try for a bound where that is affordable."""
+        if reason == "optimality_test":
+            return np.nan
+        if self._last is not None and reason != "separable" and self.gap > 100 * self.estimate:
+            if reason != "gap" or self.problem.data.pass_work < CALL_WORK:
+                self.certificate.inspect(self._last, self.objective)
+                self.certificate.tighten(self._last, self.objective, 0.0, 0.0, 0.0)
+        return self.gap

@@ -1,0 +1,209 @@
+"""The six schedules: how the centre, the proximal weight and the smoothing change by stage.
+
+Given a number for its weight or smoothing, a schedule runs as its paper prints it. What is left
+automatic follows a `Tuner`, which also centres the smoothing at the last stage's duals, so that
+neither has to vanish for the bias to.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem import Problem, RowState, Subproblem, rowwise
+from ..problem.arrays import Array
+from ..solvers.run import Run
+from .centres import EstimateSequence, LastIterate, Momentum
+from .tuning import Stage, make_tuner
+
+# Automatic Adapt schedules start this many halvings above what suits the solver.
+_HALVINGS = 2
+# No stage that ends by a rule takes more steps than this.
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Knobs:
+    """The papers' own parameters. None is automatic."""
+
+    proximal_weight: float | None = None
+    strong_convexity: float | None = None
+    smoothing: float | None = None
+    passes_per_stage: int | None = None
+    precondition: bool | None = None
+    adaptive: bool = True
+
+    @property
+    def preconditioned(self) -> bool:
+        return self.proximal_weight is None if self.precondition is None else self.precondition
+
+
+class Schedule:
+    needs_dual = False
+    accelerated = False
+    # Whether the weight halves around a fixed centre, and the smoothing around zero.
+    halves_weight = False
+    halves_smoothing = False
+
+    def __init__(self, problem: Problem, run: Run, knobs: Knobs) -> None:
+        self.problem, self.run, self.knobs = problem, run, knobs
+        self.tuner = make_tuner(problem, run, knobs.preconditioned)
+        self._index = 0
+        self._anchor: RowState | None = None
+        self._residual = np.inf
+        self._centres = self._make_centres(run.x)
+        self._weights: tuple[float, Array] | None = None
+
+    def _make_centres(self, x: Array) -> LastIterate:
+        weight, mu = self.knobs.proximal_weight, self.knobs.strong_convexity
+        if self.accelerated and mu is not None:
+            weight = max(self.tuner.weight, 2 * mu) if weight is None else weight
+            self.knobs = replace(self.knobs, proximal_weight=weight, precondition=self.knobs.preconditioned)
+            return EstimateSequence(x, weight, mu)
+        wanted = self.tuner.momentum and self.accelerated is not None
+        if weight is not None:
+            wanted = bool(self.accelerated)
+        return Momentum(x) if wanted else LastIterate(x)
+
+    @property
+    def _opening(self) -> bool:
+        """Whether an Adapt schedule is still halving toward its tuner's values."""
+        return self._index < _HALVINGS or not self.knobs.adaptive
+
+    @property
+    def _halved(self) -> float:
+        return 0.5 ** min(self._index, 60) if self.knobs.adaptive else 1.0
+
+    @property
+    def _weight_halving(self) -> bool:
+        return self.halves_weight and (self._opening or self.knobs.proximal_weight is not None)
+
+    @property
+    def _smoothing_halving(self) -> bool:
+        if self.problem.loss.smooth:
+            return False
+        return self.knobs.smoothing is not None or (self.halves_smoothing and self._opening)
+
+    @property
+    def weight(self) -> float:
+        given = self.knobs.proximal_weight
+        if not self._weight_halving:
+            return self.tuner.weight if given is None else given
+        return self._halved * (2**_HALVINGS * self.tuner.weight if given is None else given)
+
+    @property
+    def smoothing(self) -> float:
+        if not self._smoothing_halving:
+            return self.tuner.smoothing
+        automatic = max(self.tuner.smoothing, 0.25 * self.tuner.kink * (not self.run.context.warm))
+        return self._halved * (self.knobs.smoothing or 2**_HALVINGS * automatic)
+
+    def _coordinate_weights(self, weight: float) -> Array:
+        weights = self.tuner.weights(weight, top_up=self.knobs.proximal_weight is None)
+        if not (weights + self.problem.penalty.l2).all():
+            raise ValueError(
+                "proximal_weight=0 needs an L2 penalty on every coefficient and no intercept."
+            )
+        return weights
+
+    def subproblem(self) -> Subproblem:
+        weight = self.weight
+        if self._weights is None or self._weights[0] != weight:
+            self._weights = weight, self._coordinate_weights(weight)
+        centre = self._centres.centre
+        return Subproblem(self.problem, self._weights[1], centre, self.smoothing, self._anchor)
+
+    @property
+    def starts_at_centre(self) -> bool:
+        return not self._weight_halving
+
+    def stage_over(self, stage: Stage, subproblem: Subproblem) -> bool:
+        """Called after each of the solver's steps."""
+        run, knobs = self.run, self.knobs
+        stage.primal_move = subproblem.proximal_value(run.x)
+        if subproblem.smoothing:
+            duals = run.state if run.dual else run.duals()
+            distance = run.data.run(rowwise.dual_distance, duals, subproblem.anchor)[1][0]
+            stage.dual_move = 0.5 * subproblem.smoothing * distance
+        if knobs.passes_per_stage is not None:
+            return stage.steps >= knobs.passes_per_stage
+        if self._weight_halving or self._smoothing_halving:
+            return self._residual_has_fallen(stage)
+        if knobs.proximal_weight is None:
+            return self.tuner.stage_over(stage)
+        # The move is at most what the stage could gain, so this makes a (c, lambda)-oracle.
+        enough = max(stage.move / self._oracle_accuracy, 1e-15 * self.problem.data.null_loss)
+        return run.gap() <= enough or stage.steps >= _MOST_STEPS or not self.weight
+
+    @property
+    def _oracle_accuracy(self) -> float:
+        """The constant c of algorithms 1 and 2 of Frostig et al., if mu is known."""
+        weight, mu = self.weight, self.knobs.strong_convexity
+        if mu is None:
+            return 4.0
+        return 4 * ((mu + 2 * weight) / mu) ** 1.5 if self.accelerated else 2 * (weight + mu) / mu
+
+    def _residual_has_fallen(self, stage: Stage) -> bool:
+        """The practical rules of Allen-Zhu and Hazan (2016), section 7."""
+        run = self.run
+        residual, factor = (run.gap(), 1 / 4) if run.dual else (run.gradient_norm(), 1 / 3)
+        # A Newton step can land on the optimum, and nothing falls below rounding.
+        spent = stage.gain <= 1e-15 * self.problem.data.null_loss
+        given = self.knobs.proximal_weight is not None or self.knobs.smoothing is not None
+        most = _MOST_STEPS if given else 1 if run.second_order else 4
+        if residual <= factor * self._residual or spent or stage.steps >= most:
+            self._residual = residual
+            return True
+        return False
+
+    def advance(self, stage: Stage, subproblem: Subproblem) -> None:
+        """Prepare the next stage."""
+        x = self.run.x
+        holding_centre, holding_anchor = self._weight_halving, self._smoothing_halving
+        self._index += 1
+        if not (holding_centre or holding_anchor) and self.tuner.update(stage, x):
+            pass
+        if not self._weight_halving:
+            if holding_centre:
+                self._centres.restart(x)
+            else:
+                self._centres.advance(x, subproblem.weights)
+        if not self._smoothing_halving and self.smoothing:
+            self._anchor = self.run.duals()
+
+
+class APPA(Schedule):
+    """The centre is the last iterate (Frostig et al., 2015, algorithm 1)."""
+
+    accelerated = None
+
+
+class AcceleratedAPPA(Schedule):
+    """The centre is extrapolated (Frostig et al., 2015, algorithm 2)."""
+
+    accelerated = True
+
+
+class DualAPPA(Schedule):
+    """The duals carry over, and re-centring is O(d) (Frostig et al., 2015, algorithm 3)."""
+
+    needs_dual = True
+
+
+class AdaptReg(Schedule):
+    """The weight halves around the start (Allen-Zhu and Hazan, 2016, algorithm 1)."""
+
+    halves_weight = True
+
+
+class AdaptSmooth(Schedule):
+    """The smoothing halves (Allen-Zhu and Hazan, 2016, section 5)."""
+
+    halves_smoothing = True
+
+
+class JointAdaptRegSmooth(Schedule):
+    """Both halve (Allen-Zhu and Hazan, 2016, section 6)."""
+
+    halves_weight = halves_smoothing = True

@@ -1,0 +1,182 @@
+"""From a gradient to a move: choosing the model's columns and form, and minimising it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+
+from ..._kernels.descent import ColumnCurvature, GramCurvature, SoftmaxCurvature
+from ...problem import RowState, Subproblem
+from ...problem.arrays import Array
+from ...problem.certificate import CALL_WORK
+from ...problem.dataset import Block
+from ...problem.gram import BLAS_SPEED, Submatrix, back_substitute, factorise, sample_rows
+from ...problem.statistics import as_rows
+from ...problem.threads import Threads
+from ..run import Run
+from . import minimisers
+from .blocks import block_from_columns, check_block_memory, sweep_blocks
+from .curvature import KeptGram, curvature_summary
+from .effort import Effort
+from .model import Model, model_terms
+from .products import newton_by_products
+from .settings import Settings
+from .working_set import working_set
+
+# A matrix, its factor and a working copy are alive at once.
+_COPIES = 3
+
+
+def _uniform_curvature(block: Block) -> tuple[RowState, tuple[()]]:
+    width = block.loss.width
+    return RowState(curvature=np.full((len(block.y), width), 1 / width)), ()
+
+
+class Planner:
+    """Proposes ACM's moves, and counts their cost on the run."""
+
+    def __init__(self, run: Run, settings: Settings) -> None:
+        self.run, self.settings, self.data = run, settings, run.data
+        self.problem, self.context = run.problem, run.context
+        self.effort = Effort(settings)
+        self.by_rule = settings.rule != "auto" or settings.block_size is not None
+        inherited = None if settings.fixed_bound else self.context.inherited.get("gram")
+        self.gram: KeptGram = inherited or KeptGram(self.data)
+        self.used_gram = False
+        self._live = np.flatnonzero(self.problem.geometry.live)
+        block = self.data.block
+        self._threads = Threads(1) if block is None else block.design.threads
+        if settings.block_size is not None:
+            side = min(settings.block_size, len(self._live))
+            together = min(self._threads.count, -(-len(self._live) // max(side, 1)))
+            check_block_memory(side * self.problem.loss.width, together, settings.memory_limit)
+
+    def propose(
+        self, subproblem: Subproblem, x: Array, slope: Array, state: RowState, accuracy: float
+    ) -> tuple[Array, Array]:
+        """Returns the columns that move, and their new coefficients."""
+        columns = self._columns(x, slope)
+        if not len(columns):
+            return columns, x[columns]
+        terms, width = model_terms(subproblem, x, slope, columns), x.shape[1]
+        if self.settings.fixed_bound:
+            # The curvature of equal probabilities, scaled up to the bound (Boehning, 1992).
+            state = self.data.run(_uniform_curvature)[0]
+            terms[1:] *= subproblem.modulus / width
+        self.used_gram = self._prefers_gram(len(columns), state)
+        if self.used_gram:
+            point = self._with_gram(terms, columns, state, accuracy)
+        elif self.data.block is None or not (self.by_rule or self.problem.penalty.thresholds):
+            point = newton_by_products(self.run, terms, columns, state, accuracy)
+        else:
+            point = self._with_columns(self.data.block, terms, columns, state, accuracy)
+        spread = self.problem.geometry.spread[columns]
+        moved = x[columns] + (point - terms[0]).reshape(-1, width) / spread
+        return columns, np.where(point.reshape(-1, width) == 0, 0.0, moved)
+
+    def _columns(self, x: Array, slope: Array) -> Array:
+        if not self.problem.penalty.thresholds:
+            return self._live
+        # On few columns, one matrix for all of them is cheaper than a new one for each set.
+        n_rows, size = self.problem.geometry.n_rows, len(self._live) * x.shape[1]
+        if size <= 64 or self.gram.covers(self._live):
+            return self._live
+        everything = self.gram.build_work(len(self._live), n_rows) + size**3 / 3 / BLAS_SPEED
+        if self._fits(size) and everything <= 6 * self.data.pass_work + CALL_WORK:
+            return self._live
+        return working_set(self.problem, x, slope)
+
+    def _fits(self, size: int) -> bool:
+        return _COPIES * 8.0 * size * size <= self.settings.memory_limit
+
+    def _prefers_gram(self, n_columns: int, state: RowState) -> bool:
+        """Whether forming M costs less than the sweeps or products that would stand in for it."""
+        geometry, loss = self.problem.geometry, self.problem.loss
+        size = n_columns * loss.width
+        if not self._fits(size):
+            return False
+        if size <= 200 or self.data.block is None:
+            return True
+        n_curved = self.data.run(curvature_summary, state, None)[1][1]
+        formed = self.gram.build_work(n_columns, n_curved) + size**3 / 3 / BLAS_SPEED
+        share = 1.0 if geometry.sparse else n_columns / geometry.size
+        sweep = 2 * self.data.pass_work * share * n_curved / geometry.n_rows + CALL_WORK / 4
+        return formed <= sweep * (10 if geometry.sparse else 100) * self.run_hardness
+
+    run_hardness = 1.0
+
+    def _with_gram(self, terms: Array, columns: Array, state: RowState, accuracy: float) -> Array:
+        constant = self.settings.fixed_bound or self.problem.loss.quadratic
+        self.run.count(0, self.gram.refresh(state, columns, constant, self.context.rng))
+        matrix, size = self.gram.matrix, terms.shape[1]
+        if not (self.by_rule or self.problem.penalty.thresholds):
+            factor, _ = factorise(matrix, terms[2], self.gram.jitter)
+            self.run.count(0, size**3 / 3 / BLAS_SPEED)
+            return terms[0] - back_substitute(factor, terms[1])
+        model = Model(GramCurvature(matrix), terms, self.context.rng)
+
+        def newton_step() -> float:
+            decrease, work = minimisers.factorised_step(model, matrix, self.gram.jitter)
+            self.run.count(0, work)
+            return decrease
+
+        def block_matrix(slots: Array, chosen: Array) -> Array:
+            return matrix[np.ix_(chosen, chosen)]
+
+        if self.by_rule:
+            self._follow_rule(model, block_matrix, size)
+        else:
+            sweeps = 1 + size / 30
+            minimisers.minimise(model, newton_step, sweeps, 1e-2 * accuracy, self.context.interrupted)
+        self.run.count(0, model.visits * size)
+        return model.point
+
+    def _with_columns(
+        self, block: Block, terms: Array, columns: Array, state: RowState, accuracy: float
+    ) -> Array:
+        rows, weights = sample_rows(block, state.curvature, np.inf, 0)
+        probabilities = None
+        if block.loss.width > 1 and len(rows):
+            probabilities = np.ascontiguousarray(state.curvature[rows].T)
+        else:
+            weights = weights * state.curvature[rows, 0]
+        # One factor is taken out, so that float32 holds the others whatever the units of y.
+        unit = weights.max(initial=1e-300)
+        terms = np.vstack([terms[:1], terms[1:] / unit])
+        matrix = Submatrix(block.design, columns).by_columns(rows, np.sqrt(weights / unit))
+        if probabilities is None:
+            curvature = ColumnCurvature(as_rows(matrix))
+        else:
+            curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
+        model, interrupted = Model(curvature, terms, self.context.rng), self.context.interrupted
+        visit_work = (6 if self.problem.geometry.sparse else 1) * matrix.size / len(columns) + 50
+
+        def newton_step() -> float:
+            return minimisers.iterative_step(model, accuracy, interrupted)
+
+        def block_matrix(slots: Array, chosen: Array) -> Array:
+            return block_from_columns(matrix[slots], probabilities)
+
+        if self.by_rule:
+            self._follow_rule(model, block_matrix, visit_work)
+        else:
+            minimisers.minimise(model, newton_step, 30, accuracy, interrupted)
+        self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)
+        return model.point
+
+    def _follow_rule(
+        self, model: Model, block_matrix: Callable[[Array, Array], Array], visit_work: float
+    ) -> None:
+        size, width = self.settings.block_size, self.problem.loss.width
+        if size is not None:
+            sweep_blocks(
+                model, block_matrix, size, width, visit_work, self.effort, self._threads,
+                self.context.interrupted,
+            )  # fmt: skip
+            return
+        began = perf_counter()
+        progress, rate = model.timed_sweeps(self.effort.sweeps)
+        ratio = (2 * self.data.pass_work + CALL_WORK) / (len(model.point) * (visit_work + 50))
+        self.effort.record(progress, rate, ratio, perf_counter() - began)

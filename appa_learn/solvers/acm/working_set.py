@@ -1,0 +1,25 @@
+"""Which columns a model covers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...problem import Problem
+from ...problem.arrays import Array
+
+_SMALLEST = 100
+
+
+def working_set(problem: Problem, x: Array, slope: Array) -> Array:
+    """The non-zero and unthresholded columns, and as many again that are closest to entering."""
+    penalty, geometry = problem.penalty, problem.geometry
+    inside = geometry.live & (x.any(axis=1) | (penalty.lower == penalty.upper)[:, 0])
+    pressure = np.maximum(-slope - penalty.upper, slope + penalty.lower).max(axis=1)
+    # Columns well below their threshold would only make the model dearer.
+    near = np.flatnonzero((pressure > -0.2 * penalty.upper[:, 0]) & geometry.live & ~inside)
+    room = max(np.count_nonzero(inside), _SMALLEST, geometry.size // 200)
+    if len(near) > room:
+        scores = pressure[near] / geometry.spread[near, 0]
+        near = near[np.argpartition(-scores, room)[:room]]
+    inside[near] = True
+    return np.flatnonzero(inside)

@@ -1,0 +1,47 @@
+"""Build the Cython kernels. Everything else is declared in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNELS = Path("appa_learn", "_kernels")
+# APPA_LEARN_SANITIZE=1 builds with bounds checks and AddressSanitizer.
+SANITIZE = os.environ.get("APPA_LEARN_SANITIZE") == "1"
+
+if sys.platform == "win32":
+    compile_args, link_args = ["/O2"], []
+elif SANITIZE:
+    link_args = ["-fsanitize=address"]
+    compile_args = ["-O1", "-g", "-fno-omit-frame-pointer", *link_args]
+else:
+    compile_args, link_args = ["-O3", "-g0", "-fno-math-errno"], []
+
+extensions = [
+    Extension(
+        f"appa_learn._kernels.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        extra_compile_args=compile_args,
+        extra_link_args=link_args,
+    )
+    for source in sorted(KERNELS.glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
