@@ -1,0 +1,54 @@
+"""Linear models for scikit-learn that reach the exact optimum and prove it.
+
+Start with :class:`APPARegressor` or :class:`APPAClassifier`. The Adapt classes are twins of
+scikit-learn's own. The inner solvers are in :mod:`appa_learn.solvers`.
+"""
+
+from appa_learn import solvers
+from appa_learn.estimators.adapt_reg import (
+    AdaptRegElasticNet,
+    AdaptRegLasso,
+    AdaptRegLogisticRegression,
+)
+from appa_learn.estimators.adapt_smooth import (
+    AdaptSmoothQuantileRegressor,
+    AdaptSmoothSVC,
+    AdaptSmoothSVR,
+)
+from appa_learn.estimators.appa import (
+    APPAClassifier,
+    APPARegressor,
+    DualAPPAClassifier,
+    DualAPPARegressor,
+)
+from appa_learn.estimators.cv import (
+    AdaptRegElasticNetCV,
+    AdaptRegLassoCV,
+    APPAClassifierCV,
+    APPARegressorCV,
+)
+from appa_learn.estimators.path import RegularizationPath, regularization_path
+from appa_learn.schedules import minimize
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "APPAClassifier",
+    "APPAClassifierCV",
+    "APPARegressor",
+    "APPARegressorCV",
+    "AdaptRegElasticNet",
+    "AdaptRegElasticNetCV",
+    "AdaptRegLasso",
+    "AdaptRegLassoCV",
+    "AdaptRegLogisticRegression",
+    "AdaptSmoothQuantileRegressor",
+    "AdaptSmoothSVC",
+    "AdaptSmoothSVR",
+    "DualAPPAClassifier",
+    "DualAPPARegressor",
+    "RegularizationPath",
+    "minimize",
+    "regularization_path",
+    "solvers",
+]

@@ -1,0 +1,87 @@
+"""The automatic grid of penalty strengths."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from appa_learn.estimators.checks import is_integer
+from appa_learn.estimators.run import Run
+from appa_learn.estimators.tasks import Tasks
+
+# The grid's only value when no strength makes a difference, as in scikit-learn.
+_NEGLIGIBLE = float(np.finfo(np.float64).resolution)
+_MOST_DOUBLINGS = 40
+
+
+def alpha_grids(
+    run: Run, tasks: Tasks, alphas: Any, eps: float, l1_ratios: Sequence[float]
+) -> np.ndarray:
+    """Return a row of strengths for each L1 ratio: `alphas` itself, or that many, falling."""
+    if not is_integer(alphas):
+        return np.tile(np.asarray(alphas, dtype=np.float64), (len(l1_ratios), 1))
+    weights = np.ones(run.n_features) if run.penalty_weights is None else run.penalty_weights
+    threshold = _l1_threshold(run, tasks, weights) if any(l1_ratios) else 0.0
+    grids = []
+    for l1_ratio in l1_ratios:
+        if l1_ratio > 0:
+            strongest, weakest = threshold / l1_ratio, eps * threshold / l1_ratio
+        else:
+            strongest, weakest = _ridge_range(tasks, weights, eps)
+        if strongest == 0:
+            strongest = weakest = _NEGLIGIBLE
+        grids.append(np.geomspace(strongest, weakest, alphas))
+    return np.array(grids)
+
+
+def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
+    """Return the L1 strength from which every penalised coefficient of every problem is zero."""
+    penalised = weights > 0
+    threshold = 0.0
+    for k in range(tasks.count if penalised.any() else 0):
+        data = tasks.data(k)
+        gradient = run.problem(data, 1.0, 1.0).null_gradient()[penalised]
+        pull = -gradient if run.positive else np.abs(gradient)
+        threshold = max(threshold, float((pull / weights[penalised, None]).max()))
+        if penalised.all() or threshold == 0:
+            continue
+        # Unpenalised features change the gradient, so the estimate is tried, and raised if low.
+        start = None
+        for _ in range(_MOST_DOUBLINGS):
+            run.expect(1)
+            solution = run.solve(run.problem(data, threshold, 1.0), run.generator(k), start, "grid")
+            if not (solution.converged and solution.coef[penalised].any()):
+                break
+            threshold, start = 2 * threshold, solution.start
+    return threshold
+
+
+def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, float]:
+    """Return L2 strengths from well above the loss's largest curvature to below what rows resolve.
+
+    The weak end uses the median column, so that a few on a large scale do not hide the others.
+    """
+    geometry = tasks.design.geometry
+    used = geometry.live[:-1] & (weights > 0)
+    if not used.any():
+        return 0.0, 0.0
+    curvatures = geometry.scale[:-1, 0][used] / weights[used] * _loss_curvature(tasks)
+    rows = (
+        geometry.n_rows if tasks.sample.weights is None else _effective_rows(tasks.sample.weights)
+    )
+    return 10 * curvatures.sum(), eps * len(curvatures) * float(np.median(curvatures)) / rows
+
+
+def _effective_rows(weights: np.ndarray) -> float:
+    """Count rows so that integer weights act as copies, and tiny weights still count as rows."""
+    return max(float(weights.sum()), np.count_nonzero(weights))
+
+
+def _loss_curvature(tasks: Tasks) -> float:
+    """Return the order of the loss's curvature. If it grows linearly, that depends on y's unit."""
+    model, sample = tasks.model, tasks.sample
+    if tasks.classes is not None or model.loss.startswith("squared"):
+        return 1.0
+    deviations = np.abs(sample.y - np.average(sample.y, axis=0, weights=sample.weights))
+    spread = float(np.average(deviations, axis=0, weights=sample.weights).mean()) or 1.0
+    return min(1.0, model.epsilon / spread) if model.loss == "huber" else 1 / spread

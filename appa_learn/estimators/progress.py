@@ -1,0 +1,106 @@
+"""What ``verbose`` prints: a bar in a terminal or notebook, plain lines in a log."""
+
+import math
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Hashable
+
+BAR_WIDTH = 20
+SECONDS_BETWEEN_BARS = 0.1
+SECONDS_BETWEEN_LINES = 2.0
+
+
+class Progress:
+    """Shows how far some solves have come toward the tolerance. Threads may share it.
+
+    A solve's progress is the share of the way from its first relative gap to `tol`, on a log
+    scale, on which linear convergence moves at a steady pace.
+    """
+
+    def __init__(self, title: str, verbose: int, tol: float) -> None:
+        self._title, self._verbose = title, verbose
+        self._target = max(tol, sys.float_info.epsilon)
+        self._stream = sys.stdout
+        # A notebook's stream is no terminal, but it does honour a carriage return.
+        self._notebook = type(self._stream).__module__.startswith(("ipykernel", "google.colab"))
+        terminal = getattr(self._stream, "isatty", bool)()
+        self._redraws = verbose == 1 and (terminal or self._notebook)
+        self._lock = threading.Lock()
+        self._notes: set[str] = set()
+        self._first_gaps: dict[Hashable, float] = {}
+        self._shares: dict[Hashable, float] = {}
+        self._expected = self._finished = self._drawn = 0
+        self._began, self._shown_at, self._shown_share = time.perf_counter(), -math.inf, 0.0
+
+    def expect(self, solves: int) -> None:
+        """Add to the number of solves that make up the whole."""
+        self._expected += solves
+
+    def note(self, text: str) -> None:
+        """Print a remark. Along a path the same one comes many times, and is printed once."""
+        with self._lock:
+            if text not in self._notes:
+                self._notes.add(text)
+                self._print(text)
+
+    def stage(self, key: Hashable, name: str, number: int, row: dict[str, float]) -> None:
+        """Record that the solve known as `key` has ended a stage."""
+        objective, gap = row["objective"], row["dual_gap"]
+        relative = gap / objective if objective > 0 else math.nan
+        with self._lock:
+            if relative <= self._target:
+                self._shares[key] = 1.0
+            elif math.isfinite(relative):
+                first = self._first_gaps.setdefault(key, relative)
+                share = math.log(first / relative) / math.log(first / self._target)
+                self._shares[key] = max(share, self._shares.get(key, 0.0))
+            prefix = f"{name}, " if name else ""
+            self._show(f"{prefix}stage {number}, gap {gap:.1e}, objective {objective:.6g}")
+
+    def finish(self, key: Hashable) -> None:
+        """Record that a solve has ended."""
+        with self._lock:
+            self._shares.pop(key, None)
+            self._first_gaps.pop(key, None)
+            self._finished += 1
+
+    def close(self, summary: str, complete: bool) -> None:
+        """Print the last line."""
+        if complete and self._redraws:
+            summary = f"{_bar(1.0)} {summary}"
+        self._print(f"{summary}, {time.perf_counter() - self._began:.2f} s")
+
+    def _show(self, text: str) -> None:
+        share = (self._finished + sum(self._shares.values())) / max(self._expected, 1)
+        now = time.perf_counter()
+        waited = now - self._shown_at
+        if self._redraws:
+            if waited < SECONDS_BETWEEN_BARS:
+                return
+            line = f"[{self._title}] {_bar(share)} {text}"
+            if not self._notebook:
+                # A line that wraps cannot be redrawn.
+                line = line[: shutil.get_terminal_size().columns - 1]
+            self._write("\r" + line.ljust(self._drawn))
+            self._drawn = len(line)
+        elif (
+            self._verbose > 1 or waited >= SECONDS_BETWEEN_LINES or share >= self._shown_share + 0.1
+        ):
+            self._print(f"{share:4.0%} {text}")
+        else:
+            return
+        self._shown_at, self._shown_share = now, share
+
+    def _print(self, text: str) -> None:
+        line = f"[{self._title}] {text}"
+        self._write(f"\r{line.ljust(self._drawn)}\n" if self._drawn else f"{line}\n")
+        self._drawn = 0
+
+    def _write(self, text: str) -> None:
+        print(text, end="", file=self._stream, flush=True)
+
+
+def _bar(share: float) -> str:
+    return f"|{'#' * int(share * BAR_WIDTH):-<{BAR_WIDTH}}| {share:4.0%}"
