@@ -114,8 +114,8 @@ def _hinge(race: Race) -> Iterator[Contestant]:
     if race.l1_ratio:
         yield from (_peer(f"HiGHS {m}", _hinge_program, None, method=m) for m in _HIGHS)
     else:
-        yield _peer("sklearn liblinear", _linear_svc, 1.0)
-        yield _peer("Snap ML dual", _snap, 1e-2, dual=True)
+        yield _peer("sklearn liblinear", _linear_svc, 1e-1)
+        yield _peer("Snap ML dual", _snap, 1e-5, dual=True)
         yield _peer("skglm", _skglm, 1e-1)
     yield _peer("sklearn sgd", _sgd, 1e-6)
 
