@@ -50,7 +50,7 @@ def sweep(
     """Tighten the tolerance tenfold from ``start`` until ``fit(tol, cap)`` reaches the target.
 
     So that no contestant pays for accuracy that it did not need, ``search`` also loosens a start
-    that already reaches it, and tries the half-decade after the last miss. A direct method has no
+    that already reaches it, and tries one shorter step from the last miss. A direct method has no
     ``start``.
     """
     fits: list[Fit] = []
@@ -82,8 +82,9 @@ def sweep(
                 last = attempt(last.tol * 10)
             if misses := [f for f in fits if f.error > target]:
                 miss = min(misses, key=lambda f: f.tol)
-                if _worth_halving(miss, reached(), target):
-                    attempt(miss.tol / 10**0.5)
+                if _worth_refining(miss, reached(), target):
+                    # Errors fall about as tolerances do, so a near miss needs only a short step.
+                    attempt(miss.tol / min(10**0.5, 1.5 * miss.error / target))
     if not reached():
         return Outcome("capped", cap, fits=fits)
     best = min(reached(), key=lambda f: f.seconds)
@@ -94,7 +95,7 @@ def sweep(
     return Outcome("reached", best.seconds, best, fits)
 
 
-def _worth_halving(miss: Fit, reached: list[Fit], target: float) -> bool:
+def _worth_refining(miss: Fit, reached: list[Fit], target: float) -> bool:
     """Tell whether a tolerance just after the last miss might give a clearly faster finish."""
     if reached:
         return min(f.seconds for f in reached) > 1.15 * miss.seconds

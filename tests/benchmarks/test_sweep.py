@@ -21,7 +21,7 @@ def test_the_loosest_tolerance_that_reaches_the_target_counts(start):
 @pytest.mark.parametrize("cap", [60, 9])
 def test_a_near_miss_is_not_charged_a_whole_decade(cap):
     outcome = sweep(contestant(lambda tol: 0.002 / tol), 1e-3, target=9e-4, cap=cap)
-    assert outcome.best.tol == 3.16e-4
+    assert outcome.best.tol == 6e-4
 
 
 @pytest.mark.parametrize(("seconds", "fits"), [(0.1, REPEATS), (5.0, 1)])
