@@ -102,7 +102,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
             outcomes = fit.solve(root, None, run.model.l1_ratio)
             self._adopt(fit, outcomes)
             root.end(dict)
-        warn_if_short(self, outcomes, stacklevel=3)
+        warn_if_short(self, outcomes)
         return self
 
     def _previous_model(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -113,12 +113,13 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
     def _adopt(self, fit: Fit, outcomes: Sequence[Outcome]) -> None:
         """Set the fitted attributes."""
-        vars(self).update(fit.attributes(), **summarise(outcomes))
+        self.__dict__.update(fit.attributes(), **summarise(outcomes))
         self.n_iter_ = self._shape_n_iter([int(outcome.n_stages) for outcome in outcomes])
         if fit.run.progress:
             state = "converged" if self.converged_ else "not converged"
             fit.run.progress.close(
-                f"{state}, gap {self.dual_gap_:.1e}, objective {self.objective_:.6g}",
+                f"{state}, gap {self.dual_gap_:.1e}, objective {self.objective_:.6g}, "
+                f"solver {self.solver_}",
                 complete=self.converged_,
             )
 

@@ -67,7 +67,7 @@ class PathCV(LinearModel):
             The fitted estimator.
         """
         with Run(self, X, y, sample_weight) as run:
-            routed = route_metadata(self, sample_weight, params, direct=("groups",))
+            routed = route_metadata(self, run.sample.weights, params, direct=("groups",))
             tasks = run.pose(run.sample, run.n_threads)
             score = HeldOutScore(self, run, tasks, routed)
             folds = self._split(run, params if routed is None else routed.splitter.split)
@@ -95,12 +95,12 @@ class PathCV(LinearModel):
             self.alphas_ = grids if len(grids) > 1 and is_integer(self.alphas) else grids[0]
             if "l1_ratio" in self._parameter_names:
                 self.l1_ratio_ = l1_ratios[row]
-            vars(self).update(self._score_attributes(scores))
+            self.__dict__.update(self._score_attributes(scores))
             self._adopt(fit, outcomes)
             refit.end(dict)
             root.end(dict)
         in_folds = [outcome for result in results for outcome in result.outcomes]
-        warn_if_short(self, outcomes + in_folds, stacklevel=3)
+        warn_if_short(self, outcomes + in_folds)
         return self
 
     def _split(self, run: Run, metadata: dict[str, Any]) -> list[tuple[np.ndarray, np.ndarray]]:

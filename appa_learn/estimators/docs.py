@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from functools import cache
 from typing import Any
 
 _IGNORED = "Accepted and ignored: it only steers scikit-learn's solver."
@@ -178,6 +179,11 @@ best_score_ : float
 }
 
 
+@cache  # wrapping the same text for every class would be a third of the import time
+def _description(name: str) -> str:
+    return textwrap.fill(PARAMETERS[name][1], 92, initial_indent="    ", subsequent_indent="    ")
+
+
 def complete_docstring(docstring: str, defaults: dict[str, Any]) -> str:
     """Fill in the placeholders. ``{parameters}`` lists those not described in the text itself."""
     text = inspect.cleandoc(docstring)
@@ -188,10 +194,8 @@ def complete_docstring(docstring: str, defaults: dict[str, Any]) -> str:
     entries = []
     for name, default in defaults.items():
         if name not in described:
-            kind, description = PARAMETERS[name]
             shown = f'"{default}"' if isinstance(default, str) else default
-            body = textwrap.fill(description, 92, initial_indent="    ", subsequent_indent="    ")
-            entries.append(f"{name} : {kind}, default={shown}\n{body}")
+            entries.append(f"{name} : {PARAMETERS[name][0]}, default={shown}\n{_description(name)}")
     shared = ATTRIBUTES if "n_iter_" in described else N_ITER + ATTRIBUTES
     return (
         text.replace("{parameters}", "\n".join(entries))

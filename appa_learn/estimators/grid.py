@@ -74,7 +74,7 @@ def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, 
 
 def _effective_rows(weights: np.ndarray) -> float:
     """Count rows so that integer weights act as copies, and tiny weights still count as rows."""
-    return max(float(weights.sum()), np.count_nonzero(weights))
+    return max(float(weights.sum()), float(np.count_nonzero(weights)))
 
 
 def _loss_curvature(tasks: Tasks) -> float:

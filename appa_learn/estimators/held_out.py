@@ -42,8 +42,6 @@ class HeldOutScore:
                     "fit was given sample_weight, but the `scoring` function does not take it. "
                     "Give that function a sample_weight parameter."
                 )
-        if "sample_weight" in self._metadata and run.sample.weights is not None:
-            self._metadata["sample_weight"] = run.sample.weights
 
     def check_fold(self, fold: Tasks, test: np.ndarray) -> None:
         """Refuse a fold whose score would be undefined or misleading."""

@@ -1,5 +1,6 @@
 """How solves ended: the fitted attributes that sum them up, and the warning if any fell short."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from appa_learn.schedules import Solution
 
 # Columns of the history that are settings, not amounts, and so cannot be added up.
 _SETTINGS = ("proximal_weight", "smoothing")
+
+_OWN_FRAMES = ("appa_learn.", "sklearn.callback.")
 
 _ADVICE = {
     "max_iter": ("it reached max_iter={max_iter} stages", "Raise max_iter or tol"),
@@ -46,6 +49,11 @@ class Outcome:
         light = list(cls.__annotations__)[1:]
         return cls(name, *(getattr(solution, field) for field in light))
 
+    @classmethod
+    def out_of_time(cls, name: str) -> "Outcome":
+        """Stand for a solve that was never begun."""
+        return cls(name, math.nan, math.nan, False, "max_time", 0, "", {})
+
     @property
     def relative_gap(self) -> float:
         """The gap as a share of the objective; infinite without a bound."""
@@ -76,7 +84,7 @@ def _merge_histories(histories: list[dict[str, np.ndarray]]) -> dict[str, np.nda
     return merged
 
 
-def warn_if_short(estimator: Any, outcomes: Sequence[Outcome], stacklevel: int) -> None:
+def warn_if_short(estimator: Any, outcomes: Sequence[Outcome]) -> None:
     """Give one ConvergenceWarning for all outcomes that missed the stopping rule."""
     short = [outcome for outcome in outcomes if not outcome.converged]
     if not short:
@@ -89,7 +97,7 @@ def warn_if_short(estimator: Any, outcomes: Sequence[Outcome], stacklevel: int) 
     if worst.name:
         where += f" (worst: {worst.name})"
     if math.isnan(worst.dual_gap):
-        gap = f"No bound on the gap could be had, at objective {worst.objective:.6g}"
+        gap = "No bound on the gap could be had"
     else:
         gap = (
             f"The duality gap is {worst.dual_gap:.3g}, which is {worst.relative_gap:.3g} of the "
@@ -99,8 +107,16 @@ def warn_if_short(estimator: Any, outcomes: Sequence[Outcome], stacklevel: int) 
     warnings.warn(
         f"{type(estimator).__name__} did not converge{where}: {cause}. {gap}. {remedy}.",
         ConvergenceWarning,
-        stacklevel=stacklevel + 1,
+        stacklevel=_levels_to_caller(),
     )
+
+
+def _levels_to_caller() -> int:
+    """Count the frames up to the code that called into this package."""
+    frame, levels = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
+        frame, levels = frame.f_back, levels + 1
+    return levels
 
 
 def _settings_to_release(estimator: Any) -> str:

@@ -73,9 +73,14 @@ def trace_path(
                 f"alpha={alphas[i]:.3g}",
             )
             name = ", ".join(filter(None, parts))
-            solution = run.solve(run.problem(data, float(alphas[i]), l1_ratio), rng, start, name)
+            if start is not None and run.out_of_time:
+                # Even a gap would cost passes over X, so the last model stands in, uncertified.
+                outcomes[i] = Outcome.out_of_time(name)
+            else:
+                problem = run.problem(data, float(alphas[i]), l1_ratio)
+                solution = run.solve(problem, rng, start, name)
+                start, outcomes[i] = solution.start, Outcome.of(solution, name)
             coefs[i, rows], intercepts[i, rows] = solution.coef.T, solution.intercept
-            start, outcomes[i] = solution.start, Outcome.of(solution, name)
         return [outcomes[i] for i in sorted(outcomes)]
 
     return coefs, intercepts, run.map(job, tasks.count, n_threads)
@@ -98,7 +103,8 @@ def regularization_path(
     Parameters
     ----------
     estimator : estimator from appa_learn
-        Gives every setting but the strength. It is not changed. Its `max_time` covers the path.
+        Gives every setting but the strength. It is not changed. Its `max_time` covers the path:
+        strengths not reached in time get the last model, with a NaN objective and gap.
     X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
@@ -145,7 +151,7 @@ def regularization_path(
         coefs, intercepts, outcomes = trace_path(run, tasks, grid, l1_ratio, run.n_threads, None)
     if run.progress:
         run.progress.close(f"{len(grid)} models", complete=True)
-    warn_if_short(estimator, [outcome for row in outcomes for outcome in row], stacklevel=2)
+    warn_if_short(estimator, [outcome for row in outcomes for outcome in row])
 
     def column(name: str) -> np.ndarray:
         return np.array([[getattr(outcome, name) for outcome in row] for row in outcomes])

@@ -92,6 +92,11 @@ class Run:
         """Whether another thread has failed or been interrupted, so that no result is wanted."""
         return self._cancel.is_set()
 
+    @property
+    def out_of_time(self) -> bool:
+        """Whether `max_time` has passed."""
+        return self.limits.deadline is not None and time.perf_counter() >= self.limits.deadline
+
     def expect(self, solves: int) -> None:
         """Tell the progress display of solves to come."""
         if self.progress:

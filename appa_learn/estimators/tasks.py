@@ -47,7 +47,7 @@ class Tasks:
         self.sample, self.model = sample, model
         self.classes: np.ndarray | None = None
         self._y, self._weights = sample.y, sample.weights
-        self._class_weights: np.ndarray | None = None
+        self._own_class_weights: np.ndarray | None = None
         if self._weights is not None and not self._weights.any():
             raise ValueError("sample_weight is zero for every row; some weight must be positive.")
 
@@ -105,10 +105,12 @@ class Tasks:
         return f"target {k}" if self.classes is None else f"class {self.classes[k]}"
 
     def _problem_weights(self, k: int) -> np.ndarray | None:
-        if self._class_weights is None or self.count == 1 or not self.model.unweighted_rest:
+        if self._own_class_weights is None:
             return self._weights
-        factor = np.where(self._y == k, self._class_weights[k], 1.0)
-        return factor if self.sample.weights is None else factor * self.sample.weights
+        return self._times_weights(np.where(self._y == k, self._own_class_weights[k], 1.0))
+
+    def _times_weights(self, factors: np.ndarray) -> np.ndarray:
+        return factors if self._weights is None else factors * self._weights
 
     def _weigh_classes(self, labels: np.ndarray) -> int:
         """Apply the class weights, drop the classes that have no weight, and count the rest."""
@@ -121,11 +123,11 @@ class Tasks:
                 factors[kept] = totals.sum() / (kept.sum() * totals[kept])
             else:
                 factors = compute_class_weight(dict(class_weight), classes=labels, y=labels)
-            if not self.model.unweighted_rest or kept.sum() == 2:
+            if self.model.unweighted_rest and kept.sum() > 2:
+                self._own_class_weights = factors[kept]
+            else:
                 kept &= factors > 0
-            by_row = factors[self._y]
-            self._weights = by_row if self._weights is None else by_row * self._weights
-            self._class_weights = factors[kept]
+                self._weights = self._times_weights(factors[self._y])
         self.classes = labels[kept]
         if len(self.classes) < 2:
             found = f"only one class, {self.classes[0]}" if kept.any() else "none"
