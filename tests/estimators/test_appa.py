@@ -179,8 +179,9 @@ def test_a_fixed_proximal_weight_is_the_biased_classical_reduction():
     model, X, y = small(AdaptRegLasso, proximal_weight=1.0, max_iter=60)
     exact = clone(model).fit(X, y)
     assert exact.history_["proximal_weight"][:3].tolist() == [1.0, 0.5, 0.25]
-    with pytest.warns(ConvergenceWarning, match="adaptive=True"):
+    with pytest.warns(ConvergenceWarning, match="adaptive=True") as caught:
         model.set_params(adaptive=False).fit(X, y)
+    assert caught[0].filename == __file__
     assert set(model.history_["proximal_weight"]) == {1.0}
     assert model.objective_ > 1.01 * exact.objective_
 

@@ -133,6 +133,8 @@ def test_sparse_indices_out_of_range(form, dtype, index):
         (pd.DataFrame, pd.array([1] * 7 + [None], dtype="Int64")),
         (pd.DataFrame, pd.array([True] * 7 + [None], dtype="boolean")),
         (pl.DataFrame, ["north"] * 8),
+        (pl.DataFrame, pl.Series(["north", "south"] * 4, dtype=pl.Categorical)),
+        (pl.DataFrame, pl.Series(["north"] * 8, dtype=pl.Enum(["north"]))),
         (pl.DataFrame, [1] * 7 + [None]),
         (pl.DataFrame, [True] * 7 + [None]),
     ],

@@ -1,0 +1,207 @@
+"""Regularization paths and the cross-validated estimators."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNetCV, LassoCV, Ridge, lasso_path
+from sklearn.metrics import make_scorer, mean_absolute_error, mean_pinball_loss
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+import appa_learn as ours
+from appa_learn import regularization_path
+from tests.estimators.support import (
+    CV_ESTIMATORS,
+    ESTIMATORS,
+    assert_close,
+    assert_same_model,
+    load,
+    row_weights,
+    small,
+)
+
+TIGHT = {"tol": 1e-12, "max_iter": 100_000, "random_state": 0}
+
+
+def test_lasso_path_matches_scikit_learn():
+    X, y = load("diabetes")
+    alphas, coefs, _ = lasso_path(X, y, alphas=15, tol=1e-13, max_iter=100_000)
+    path = regularization_path(ours.AdaptRegLasso(fit_intercept=False, **TIGHT), X, y, 15)
+    assert_close(path.alphas, alphas, 1e-12)
+    assert_close(path.coefs, coefs.T, 1e-4)
+    assert path.converged.all() and (path.dual_gaps <= 1e-11 * path.objectives).all()
+
+
+@pytest.mark.parametrize("cls", ESTIMATORS)
+def test_every_estimator_has_a_path_in_its_own_shapes(cls):
+    model, X, y = small(cls)
+    path = regularization_path(model, X, y, alphas=3, eps=0.1)
+    assert not hasattr(model, "n_features_in_")
+    model.fit(X, y)
+    assert path.coefs.shape == (3, *model.coef_.shape)
+    assert path.intercepts.shape == (3, *np.shape(model.intercept_))
+    assert (np.diff(path.objectives) < 0).all()
+
+
+def test_rows_follow_the_given_order_and_the_mean_loss():
+    X, y = load("wine")
+    alphas, weights = [0.01, 1.0, 0.1], row_weights(len(y))
+    model = ours.AdaptSmoothSVC(**TIGHT)
+    path = regularization_path(model, X, y, alphas, sample_weight=weights)
+    assert path.alphas.tolist() == alphas and path.classes.tolist() == [0, 1, 2]
+    for alpha, coef, value in zip(alphas, path.coefs, path.objectives, strict=True):
+        model.set_params(C=1 / (alpha * weights.sum())).fit(X, y, weights)
+        assert_close(coef, model.coef_, 1e-4)
+        assert value == pytest.approx(model.objective_)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ours.APPAClassifier(l1_ratio=0.5),
+        ours.APPAClassifier("squared_hinge", l1_ratio=1.0, positive=True),
+        ours.APPARegressor("huber", l1_ratio=1.0, penalty_weights=np.arange(1, 14)),
+    ],
+)
+def test_the_grid_starts_where_the_first_coefficient_enters(model):
+    X, y = load("wine")
+    path = regularization_path(clone(model).set_params(**TIGHT), X, y, alphas=2, eps=0.97)
+    assert np.abs(path.coefs[0]).max() < 1e-6 < np.abs(path.coefs[1]).max()
+
+
+def test_the_grid_allows_for_unpenalised_features():
+    noise, signal = np.random.default_rng(0).normal(size=(2, 100))
+    X = np.c_[signal + noise, noise]  # the second column matters only beside the first
+    path = regularization_path(ours.AdaptRegLasso(penalty_weights=[0, 1]), X, signal, alphas=3)
+    assert path.coefs[0, 0] != 0 and path.coefs[0, 1] == 0 and path.coefs[-1, 1] < -0.9
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_the_ridge_grid_brackets_the_best_strength_in_any_unit(unit):
+    X, y = load("diabetes")
+    model = ours.APPARegressorCV(random_state=0).fit(unit * X[:100], y[:100])
+    assert model.alphas_[0] > model.alpha_ > model.alphas_[-1]
+
+
+def test_a_path_that_falls_short_warns_once():
+    model = ours.APPAClassifier(solver="sdca", max_iter=1, tol=1e-12)
+    with pytest.warns(ConvergenceWarning, match="2 of 2 problems.*alpha=") as caught:
+        path = regularization_path(model, *load("breast_cancer"), alphas=[1e-3, 1e-4])
+    assert len(caught) == 1 and not path.converged.any()
+
+
+def test_a_path_out_of_time_repeats_its_last_model_uncertified():
+    model = ours.APPAClassifier(solver="sdca", max_time=1e-9)
+    with pytest.warns(ConvergenceWarning, match="3 of 3 problems.*max_time"):
+        path = regularization_path(model, *load("breast_cancer"), alphas=[1e-2, 1e-3, 1e-4])
+    assert np.isnan(path.dual_gaps).tolist() == [False, True, True]
+    np.testing.assert_array_equal(path.coefs[2], path.coefs[0])
+
+
+def test_a_path_needs_one_of_our_estimators():
+    with pytest.raises(ValueError, match="appa_learn estimator"):
+        regularization_path(Ridge(), *load("diabetes"))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "twin, original, params",
+    [
+        (ours.AdaptRegLassoCV, LassoCV, {"alphas": 8}),
+        (ours.AdaptRegLassoCV, LassoCV, {"alphas": 5, "positive": True, "eps": 0.01}),
+        (ours.AdaptRegElasticNetCV, ElasticNetCV, {"alphas": 5, "l1_ratio": [0.3, 0.9]}),
+        (ours.AdaptRegElasticNetCV, ElasticNetCV, {"alphas": [0.1, 9, 1], "l1_ratio": [0.3, 1]}),
+    ],
+)
+def test_cv_twins_match_their_originals(twin, original, params, form):
+    X, y = load("diabetes")
+    weights = row_weights(len(y))
+    expected = original(cv=3, **params, **TIGHT).fit(X, y, weights)
+    model = twin(cv=3, **params, **TIGHT).fit(form(X), y, weights)
+    assert_close(model.alphas_, expected.alphas_, 1e-10)
+    assert_close(model.mse_path_, expected.mse_path_)
+    assert model.alpha_ == pytest.approx(expected.alpha_)
+    assert getattr(model, "l1_ratio_", None) == getattr(expected, "l1_ratio_", None)
+    assert_same_model(model, expected, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "name, params, scoring, meaning",
+    [
+        ("wine", {"class_weight": "balanced"}, None, "accuracy"),
+        ("wine", {"loss": "squared_hinge"}, None, "accuracy"),
+        ("wine", {}, "neg_log_loss", "neg_log_loss"),
+        ("breast_cancer", {"l1_ratio": 0.5}, "roc_auc", "roc_auc"),
+        ("linnerud", {}, None, "neg_mean_squared_error"),
+        ("diabetes", {"loss": "huber", "epsilon": 30.0}, "r2", "r2"),
+        (
+            "diabetes",
+            {"loss": "quantile", "quantile": 0.8, "tol": 1e-9},
+            None,
+            make_scorer(mean_pinball_loss, alpha=0.8, greater_is_better=False),
+        ),
+    ],
+)
+def test_appa_cv_matches_a_grid_search(name, params, scoring, meaning):
+    X, y = load(name)
+    X = pd.DataFrame(X).add_prefix("x")
+    kind = "APPARegressor" if name in ("diabetes", "linnerud") else "APPAClassifier"
+    alphas, params = [1.0, 0.1, 0.01], {**TIGHT, **params}
+    data = {"X": X, "y": y, "sample_weight": row_weights(len(y)), "groups": np.arange(len(y)) % 7}
+    plain = getattr(ours, kind)(**params)
+    search = GridSearchCV(plain, {"alpha": alphas}, scoring=meaning, cv=GroupKFold(3)).fit(**data)
+    model = getattr(ours, f"{kind}CV")(alphas=alphas, scoring=scoring, cv=GroupKFold(3), **params)
+    model.fit(**data)
+    scores = [search.cv_results_[f"split{fold}_test_score"] for fold in range(3)]
+    assert_close(model.score_path_, np.transpose(scores), 1e-3)
+    assert model.alpha_ == search.best_params_["alpha"]
+    assert model.best_score_ == pytest.approx(search.best_score_, rel=1e-3)
+    assert_same_model(model, search.best_estimator_, 1e-3)
+
+
+def test_a_class_missing_from_a_training_fold():
+    X, y = load("iris")
+    X, y = X[48:], np.array(["a", "b", "c"])[y[48:]]  # the two rows of "a" share a fold
+    folds = [(np.arange(2, 102, 2), np.r_[0, 1, 3:102:2]), (np.arange(0, 102, 2), np.r_[1:102:2])]
+    model = ours.APPAClassifierCV(alphas=[0.01], cv=folds, **TIGHT).fit(X, y)
+    expected = cross_val_score(ours.APPAClassifier(alpha=0.01, **TIGHT), X, y, cv=folds)
+    assert_close(model.score_path_[0], expected)
+    assert model.classes_.tolist() == ["a", "b", "c"]
+    with pytest.raises(ValueError, match=r"fold 0.*no sample of the classes \['a'\]"):
+        model.set_params(scoring="neg_log_loss").fit(X, y)
+    with pytest.raises(ValueError, match="fold 0.*only one class"):
+        model.set_params(cv=KFold(2)).fit(X[2:], y[2:])
+
+
+def test_scores_that_are_all_nan_choose_nothing():
+    model, X, y = small(ours.APPARegressorCV, scoring=lambda model, X, y: np.nan)
+    with pytest.raises(ValueError, match=r"NaN in folds \[0, 1, 2\]"):
+        model.fit(X, y)
+    with pytest.raises(ValueError, match="`scoring` function does not take it"):
+        model.fit(X, y, row_weights(len(y)))
+
+
+@pytest.mark.parametrize("cls", CV_ESTIMATORS)
+def test_groups_are_routed_through_a_pipeline(cls):
+    model, X, y = small(cls, cv=GroupKFold(3))
+    groups = np.arange(len(y)) % 5
+    folds = model.cv.split(X, y, groups)  # a generator, which routing must not use up
+    with sklearn.config_context(enable_metadata_routing=True):
+        expected = clone(model).set_params(cv=folds).fit(X, y)
+        make_pipeline(model).fit(X, y, groups=groups)
+    name = "mse_path_" if hasattr(model, "mse_path_") else "score_path_"
+    np.testing.assert_array_equal(getattr(model, name), getattr(expected, name))
+
+
+def test_a_scorer_gets_the_metadata_it_requests():
+    model, X, y = small(ours.APPARegressorCV, alphas=[0.1], tol=1e-12)
+    params = {"importance": row_weights(len(y))}
+    with sklearn.config_context(enable_metadata_routing=True):
+        scorer = make_scorer(mean_absolute_error).set_score_request(sample_weight="importance")
+        model.set_params(scoring=scorer).fit(X, y, **params)
+        expected = cross_val_score(Ridge(alpha=8.0), X, y, cv=3, scoring=scorer, params=params)
+    assert_close(model.score_path_[0], expected)

@@ -1,0 +1,125 @@
+"""n_jobs, seeds, BLAS settings and Ctrl-C."""
+
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from appa_learn import APPAClassifier, APPAClassifierCV
+from appa_learn.estimators import run
+from appa_learn.estimators.threads import map_on_threads, single_threaded_blas
+from tests.estimators.support import SOLVERS, load
+
+
+def blas_threads():
+    # CVXPY's solvers bring a BLAS of their own, built without threads.
+    pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "disabled"]
+    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2, user_api="blas"):
+        if blas_threads() != {2}:
+            pytest.skip("This BLAS cannot be set to two threads.")
+        yield
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_eight_fits_at_once_give_identical_models(solver, two_blas_threads):
+    X, y = load("wine")
+    model = APPAClassifier("squared_hinge", alpha=0.1, solver=solver, random_state=3)
+    expected = clone(model).fit(X, y)
+    model.set_params(n_jobs=2)
+    with ThreadPoolExecutor(8) as pool:
+        for fit in pool.map(lambda _: clone(model).fit(X, y), range(8)):
+            np.testing.assert_array_equal(fit.coef_, expected.coef_)
+    assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize(
+    "model", [APPAClassifier("squared_hinge", alpha=0.1), APPAClassifierCV(alphas=[0.1], cv=2)]
+)
+def test_problems_and_folds_run_side_by_side_with_one_blas_thread(
+    model, monkeypatch, two_blas_threads
+):
+    seen, solve, both_running = [], run.solve, threading.Barrier(2, timeout=10)
+
+    def spy(*args, **kwargs):
+        seen.append(blas_threads())
+        if len(seen) <= 2:
+            both_running.wait()
+        return solve(*args, **kwargs)
+
+    monkeypatch.setattr(run, "solve", spy)
+    clone(model).set_params(n_jobs=2).fit(*load("wine"))
+    assert seen[:2] == [{1}, {1}] and blas_threads() == {2}
+
+
+def test_overlapping_limits_leave_the_setting_as_it_was(two_blas_threads):
+    first, second = single_threaded_blas(), single_threaded_blas()
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    second.__exit__(None, None, None)
+    assert blas_threads() == {2}
+
+
+def test_an_error_in_one_job_stops_the_others(two_blas_threads):
+    cancel, started, stopped = threading.Event(), threading.Event(), []
+
+    def job(k):
+        if k == 1:
+            started.wait(10)
+            raise MemoryError
+        started.set()
+        stopped.append(cancel.wait(10))
+
+    with pytest.raises(MemoryError):
+        map_on_threads(job, 2, 2, cancel)
+    assert stopped == [True] and blas_threads() == {2}
+
+
+def test_seeds():
+    def coef(random_state):
+        model = APPAClassifier(alpha=0.01, solver="sdca", random_state=random_state)
+        return model.fit(*load("breast_cancer")).coef_.tobytes()
+
+    before = np.random.get_state()
+    assert coef(None) != coef(None)
+    np.testing.assert_equal(np.random.get_state(), before)
+    for seed in (int, np.random.RandomState, np.random.default_rng):
+        assert coef(seed(1)) == coef(seed(1)) != coef(seed(2))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs pthread_kill")
+@pytest.mark.parametrize(
+    "cls, params",
+    [
+        *((APPAClassifier, {"solver": solver, "n_jobs": 2}) for solver in SOLVERS),
+        (APPAClassifier, {"solver": "sdca"}),
+        (APPAClassifierCV, {"n_jobs": 2}),
+    ],
+)
+def test_ctrl_c_stops_a_fit_within_a_second(cls, params):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(4000, 300)), rng.integers(40, size=4000)
+    model = cls("hinge", tol=0, max_iter=10**6, max_time=20, **params)
+    interrupt = threading.Timer(0.3, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    began = time.perf_counter()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interrupt.start()
+            model.fit(X, y)
+    finally:
+        interrupt.cancel()
+        signal.signal(signal.SIGINT, handler)
+    assert time.perf_counter() - began < 1.3
+    assert not hasattr(model, "coef_")
