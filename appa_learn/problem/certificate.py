@@ -19,10 +19,8 @@ from .arrays import EPSILON, Array, inner
 from .dataset import RowState
 from .gram import BLAS_SPEED, row_gram_work
 from .objective import Problem
-from .repair import balance
+from .repair import MOST_BALANCED, balance
 
-# Balancing more free coefficients than this would cost more than most fits.
-MOST_BALANCED = 1500
 # The fixed cost of one round of Python calls, in entries read.
 CALL_WORK = 3e5
 

@@ -18,6 +18,7 @@ from .._kernels import submatrix
 from .arrays import Array
 from .dataset import Block, RowState
 from .design import Design, Geometry
+from .rowwise import row_bends
 
 # Entries gathered at a time: few enough to stay in the last cache level.
 _CHUNK = 2**21
@@ -155,13 +156,6 @@ def curvature_matrix(
     if block.loss.width > 1:
         return None, (part.softmax_gram(rows, weights, state.curvature[rows], dtype),)
     return None, (part.gram(rows, weights * state.curvature[rows, 0], dtype),)
-
-
-def row_bends(curvature: Array) -> Array:
-    """The trace of each row's curvature."""
-    if curvature.shape[1] == 1:
-        return curvature[:, 0]
-    return np.einsum("ik,ik->i", curvature, 1 - curvature)
 
 
 def sample_rows(block: Block, curvature: Array, rate: float, seed: int) -> tuple[Array, Array]:

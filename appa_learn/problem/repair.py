@@ -5,18 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import losses
-from .arrays import Array
+from .arrays import Array, inner
 from .dataset import Block, RowState
 from .gram import back_substitute, curvature_matrix, factorise
 from .objective import Problem
+from .rowwise import dual_freedom
 
 _ROUNDS = 8
+# Balancing more coefficients than this would cost more than most fits.
+MOST_BALANCED = 1500
 
 
 def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowState, tuple[Array]]:
-    freedom = np.empty_like(duals.u)
-    losses.dual_freedom(block.loss.packed, block.y, duals.u, freedom)
-    state = RowState(u=duals.u, curvature=freedom)
+    state = RowState(u=duals.u, curvature=dual_freedom(block, duals))
     return state, curvature_matrix(block, state, columns)[1]
 
 
@@ -29,8 +30,27 @@ def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, t
     return RowState(u=u, curvature=freedom), (block.design.correlate(u),)
 
 
+def _side_sums(block: Block, duals: RowState) -> tuple[None, tuple[float, float]]:
+    weights, u = block.design.weights, duals.u
+    return None, (inner(weights, np.maximum(u, 0)), inner(weights, np.maximum(-u, 0)))
+
+
+def _shrink_one_side(
+    block: Block, duals: RowState, above: float, below: float
+) -> tuple[RowState, tuple[Array]]:
+    """Balance the intercept crudely but surely, by scaling the duals of the heavier sign."""
+    lighter = min(above, below)
+    u = duals.u * np.where(duals.u > 0, lighter / (above or 1.0), lighter / (below or 1.0))
+    return RowState(u=u), (block.design.correlate(u),)
+
+
 def balance(
-    problem: Problem, x: Array, duals: RowState, gradient: Array, chosen: Array, noise: Array
+    problem: Problem,
+    x: Array,
+    duals: RowState,
+    gradient: Array,
+    chosen: Array,
+    noise: Array,
 ) -> tuple[Array, RowState, Array, int] | None:
     """Feasible duals near `duals` that meet the optimality condition on the `chosen` coefficients.
 
@@ -40,14 +60,23 @@ def balance(
     """
     data, penalty, width = problem.data, problem.penalty, problem.loss.width
     free, x = problem.free[:, None], x.copy()
-    signs, worst, factor = np.sign(x), np.inf, None
+    only_free = not (chosen & ~free).any()
+    signs, worst, factor, found = np.sign(x), np.inf, None, None
+    # Without an L2 term, a gradient past its threshold would force all duals to shrink.
+    watched = free if only_free else problem.geometry.live[:, None] & (penalty.l2 == 0)
     for rounds in range(_ROUNDS + 1):
-        unbalanced = free & (np.abs(penalty.shrink(-gradient)) > noise)
-        if rounds and not unbalanced.any():
-            return x, duals, gradient, rounds
+        excess = penalty.shrink(-gradient)
+        unbalanced = watched & (np.abs(excess) > noise)
+        if not (unbalanced & free).any():
+            found = x.copy(), duals, gradient, rounds
+            if (rounds or only_free) and not unbalanced.any():
+                break
         if (unbalanced & ~chosen).any():
+            signs = np.where(unbalanced & ~chosen, np.sign(excess), signs)
             chosen, factor = chosen | unbalanced, None
         columns = np.flatnonzero(chosen.any(axis=1))
+        if len(columns) * width > MOST_BALANCED:
+            break
         spread, kept = problem.geometry.spread[columns], chosen[columns].ravel()
         slope = (gradient + penalty.l2 * x + penalty.l1 * signs)[columns] / spread
         slope = slope.ravel()[kept]
@@ -69,4 +98,7 @@ def balance(
         step[columns] = solved.reshape(-1, width) / spread
         x -= step
         duals, (gradient,) = data.run(_move_duals, duals, step)
-    return None
+    if found is None and width == 1 and not problem.free[:-1].any():
+        duals, (gradient,) = data.run(_shrink_one_side, duals, *data.run(_side_sums, duals)[1])
+        return x, duals, gradient, rounds + 1
+    return found

@@ -94,6 +94,25 @@ def conjugate(block: Block, state: RowState, scale: float) -> tuple[None, tuple[
     return None, (sum(values), sum(sizes))
 
 
+def dual_freedom(block: Block, duals: RowState) -> Array:
+    freedom = np.empty_like(duals.u)
+    losses.dual_freedom(block.loss.packed, block.y, duals.u, freedom)
+    return freedom
+
+
+def row_bends(curvature: Array) -> Array:
+    """The trace of each row's curvature."""
+    if curvature.shape[1] == 1:
+        return curvature[:, 0]
+    return np.einsum("ik,ik->i", curvature, 1 - curvature)
+
+
+def curvature_share(block: Block, duals: RowState) -> tuple[None, tuple[float]]:
+    """The mean curvature that goes with the duals, as a share of the loss's largest."""
+    mean = inner(block.design.weights, row_bends(dual_freedom(block, duals)))
+    return None, (mean if block.loss.piecewise else mean * block.loss.modulus,)
+
+
 def count_errors(block: Block, state: RowState) -> tuple[None, tuple[int]]:
     """The number of rows with weight whose own class does not have strictly the best score."""
     z = state.z

@@ -42,7 +42,7 @@ class Observer(Protocol):
 @dataclass(frozen=True)
 class Limits:
     tol: float = 1e-4
-    max_stages: int = 1000
+    max_stages: int = 10_000
     deadline: float | None = None  # on the clock of time.perf_counter
 
 
@@ -214,6 +214,8 @@ class _Fit:
             self._certified_at = self._steps
         if monitor.still or self.knobs != Knobs() or self.problem.data.block is None:
             return False
+        if self.run.context.inherited:
+            return False  # a path is many fits, which together cost something
         geometry = self.problem.geometry
         tiny = geometry.n_rows * geometry.size <= 1000
         if self.run.second_order and self.problem.loss.smooth:

@@ -73,7 +73,7 @@ class Monitor:
         measure = self.gap + self.estimate
         self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
         self._record = measure if self._idle_checks == 0 else self._record
-        return "stalled" if self._idle_checks > max(100, self._checks / 2) else None
+        return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None
 
     def _separates(self, candidate: Candidate, objective: float) -> bool:
         """Whether unpenalised coefficients separate the classes, so that no minimiser exists."""

@@ -7,7 +7,7 @@ neither has to vanish for the bias to.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from ..problem import Problem, RowState, Subproblem, rowwise
 from ..problem.arrays import Array
 from ..solvers.run import Run
 from .centres import EstimateSequence, LastIterate, Momentum
-from .tuning import Stage, make_tuner
+from .first_order import first_order_tuner
+from .second_order import SecondOrderTuner
+from .tuning import Scaling, Stage, Tuner
 
 # Automatic Adapt schedules start this many halvings above what suits the solver.
 _HALVINGS = 2
@@ -41,30 +43,35 @@ class Knobs:
 
 class Schedule:
     needs_dual = False
-    accelerated = False
+    # Whether the centre is extrapolated. None leaves that to the tuner, if it sets the weight.
+    accelerated: bool | None = None
     # Whether the weight halves around a fixed centre, and the smoothing around zero.
     halves_weight = False
     halves_smoothing = False
 
     def __init__(self, problem: Problem, run: Run, knobs: Knobs) -> None:
         self.problem, self.run, self.knobs = problem, run, knobs
-        self.tuner = make_tuner(problem, run, knobs.preconditioned)
+        self.scaling = Scaling(problem, knobs.preconditioned)
+        make_tuner = SecondOrderTuner if run.second_order else first_order_tuner
+        self.tuner: Tuner = make_tuner(run, self.scaling)
+        self._given_weight = knobs.proximal_weight
         self._index = 0
+        self._centre = run.x
         self._anchor: RowState | None = None
         self._residual = np.inf
-        self._centres = self._make_centres(run.x)
         self._weights: tuple[float, Array] | None = None
+        self._centres = self._make_centres()
 
-    def _make_centres(self, x: Array) -> LastIterate:
-        weight, mu = self.knobs.proximal_weight, self.knobs.strong_convexity
+    def _make_centres(self) -> LastIterate:
+        mu = self.knobs.strong_convexity
         if self.accelerated and mu is not None:
-            weight = max(self.tuner.weight, 2 * mu) if weight is None else weight
-            self.knobs = replace(self.knobs, proximal_weight=weight, precondition=self.knobs.preconditioned)
-            return EstimateSequence(x, weight, mu)
-        wanted = self.tuner.momentum and self.accelerated is not None
-        if weight is not None:
+            self._given_weight = self._given_weight or max(self.tuner.weight, 2 * mu)
+            return EstimateSequence(self._centre, self._given_weight, mu)
+        if self._given_weight is None:
+            wanted = self.tuner.wants_momentum and self.accelerated is not False
+        else:
             wanted = bool(self.accelerated)
-        return Momentum(x) if wanted else LastIterate(x)
+        return (Momentum if wanted else LastIterate)(self._centre)
 
     @property
     def _opening(self) -> bool:
@@ -77,7 +84,7 @@ class Schedule:
 
     @property
     def _weight_halving(self) -> bool:
-        return self.halves_weight and (self._opening or self.knobs.proximal_weight is not None)
+        return self.halves_weight and (self._opening or self._given_weight is not None)
 
     @property
     def _smoothing_halving(self) -> bool:
@@ -87,7 +94,7 @@ class Schedule:
 
     @property
     def weight(self) -> float:
-        given = self.knobs.proximal_weight
+        given = self._given_weight
         if not self._weight_halving:
             return self.tuner.weight if given is None else given
         return self._halved * (2**_HALVINGS * self.tuner.weight if given is None else given)
@@ -100,8 +107,11 @@ class Schedule:
         return self._halved * (self.knobs.smoothing or 2**_HALVINGS * automatic)
 
     def _coordinate_weights(self, weight: float) -> Array:
-        weights = self.tuner.weights(weight, top_up=self.knobs.proximal_weight is None)
-        if not (weights + self.problem.penalty.l2).all():
+        weights, l2 = self.scaling.weights(weight, self._given_weight is None), self.problem.penalty.l2
+        if self.halves_smoothing and not self.halves_weight and self.knobs.smoothing is not None:
+            # AdaptSmooth as printed has no proximal term; only an intercept needs one.
+            weights = np.where(l2 > 0, 0.0, weights)
+        if not weight and not (weights + l2).all():
             raise ValueError(
                 "proximal_weight=0 needs an L2 penalty on every coefficient and no intercept."
             )
@@ -111,8 +121,7 @@ class Schedule:
         weight = self.weight
         if self._weights is None or self._weights[0] != weight:
             self._weights = weight, self._coordinate_weights(weight)
-        centre = self._centres.centre
-        return Subproblem(self.problem, self._weights[1], centre, self.smoothing, self._anchor)
+        return Subproblem(self.problem, self._weights[1], self._centre, self.smoothing, self._anchor)
 
     @property
     def starts_at_centre(self) -> bool:
@@ -130,7 +139,7 @@ class Schedule:
             return stage.steps >= knobs.passes_per_stage
         if self._weight_halving or self._smoothing_halving:
             return self._residual_has_fallen(stage)
-        if knobs.proximal_weight is None:
+        if self._given_weight is None:
             return self.tuner.stage_over(stage)
         # The move is at most what the stage could gain, so this makes a (c, lambda)-oracle.
         enough = max(stage.move / self._oracle_accuracy, 1e-15 * self.problem.data.null_loss)
@@ -159,16 +168,24 @@ class Schedule:
 
     def advance(self, stage: Stage, subproblem: Subproblem) -> None:
         """Prepare the next stage."""
-        x = self.run.x
-        holding_centre, holding_anchor = self._weight_halving, self._smoothing_halving
+        held_centre, held_anchor = self._weight_halving, self._smoothing_halving
         self._index += 1
-        if not (holding_centre or holding_anchor) and self.tuner.update(stage, x):
-            pass
+        if not (held_centre or held_anchor) and self._given_weight is None:
+            tuner, self.tuner = self.tuner, self.tuner.update(stage)
+            if self.tuner is not tuner:
+                self._centres = self._make_centres()
+            both = self.tuner.next_centres(stage, subproblem, self.accelerated is not False)
+            if both is not None:
+                self._centre, self._anchor = both
+                return
+        elif not (held_centre or held_anchor) and self.run.second_order:
+            self.tuner.update(stage)
         if not self._weight_halving:
-            if holding_centre:
-                self._centres.restart(x)
+            if held_centre:
+                self._centres.restart(self.run.x)
             else:
-                self._centres.advance(x, subproblem.weights)
+                self._centres.advance(self.run.x, subproblem.weights)
+            self._centre = self._centres.centre
         if not self._smoothing_halving and self.smoothing:
             self._anchor = self.run.duals()
 
@@ -176,7 +193,7 @@ class Schedule:
 class APPA(Schedule):
     """The centre is the last iterate (Frostig et al., 2015, algorithm 1)."""
 
-    accelerated = None
+    accelerated = False
 
 
 class AcceleratedAPPA(Schedule):

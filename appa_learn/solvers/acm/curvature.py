@@ -9,7 +9,8 @@ from ...problem import RowState
 from ...problem.arrays import Array, draw_seed, inner
 from ...problem.certificate import CALL_WORK
 from ...problem.dataset import Block, Dataset
-from ...problem.gram import BLAS_SPEED, curvature_matrix, row_bends, row_gram_work
+from ...problem.gram import BLAS_SPEED, curvature_matrix, row_gram_work
+from ...problem.rowwise import row_bends
 
 # Rows sampled for each coordinate, when all would cost too much.
 _ROWS_PER_COORDINATE = 8

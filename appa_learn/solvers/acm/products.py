@@ -8,7 +8,7 @@ from ..._kernels import products
 from ...problem import RowState
 from ...problem.arrays import Array, inner
 from ...problem.dataset import Block
-from ...problem.gram import row_bends
+from ...problem.rowwise import row_bends
 from ..run import Run
 from .minimisers import conjugate_gradients
 

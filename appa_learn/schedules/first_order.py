@@ -1,0 +1,160 @@
+"""Tuning for solvers whose work grows with the condition number.
+
+The weight is set so that a subproblem's difficulty, its condition number over the number of
+rows, is what a step or two of the solver copes with.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..problem import RowState, Subproblem, rowwise
+from ..problem.arrays import Array, inner
+from ..problem.dataset import Block
+from ..solvers.run import Run
+from .tuning import Scaling, Stage, Tuner
+
+_MOST_STEPS = 8
+
+
+def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
+    problem = run.problem
+    if not run.needs_smoothing and problem.penalty.l2[:-1].all() and run.passes_per_step == 1:
+        difficulty = problem.row_load(np.append(1 / problem.penalty.l2[:-1], 0.0)[:, None])
+        difficulty /= problem.loss.modulus + problem.kink_smoothing
+        if difficulty <= 40:
+            return DirectTuner(run, scaling, difficulty)
+    return _general_tuner(run, scaling)
+
+
+def _general_tuner(run: Run, scaling: Scaling) -> Tuner:
+    return (SaddleTuner if run.problem.kink_smoothing else SmoothTuner)(run, scaling)
+
+
+def _comfort(run: Run) -> float:
+    return run.comfort * run.passes_per_step**0.7
+
+
+class DirectTuner(Tuner):
+    """For exact dual steps where the L2 penalty nearly suffices: a step a stage, and no momentum.
+
+    A pass shrinks the dual's error by about 1 / difficulty, and a stage the primal's by the
+    penalty's share of the strong convexity. The square root balances the two.
+    """
+
+    def __init__(self, run: Run, scaling: Scaling, difficulty: float) -> None:
+        super().__init__(run, scaling)
+        from .second_order import K
+        self.weight = scaling.weight_for(K("QD", 1.3) * max(difficulty, 1) ** 0.5 * self.modulus)
+        self._stages_left = 80
+
+    def stage_over(self, stage: Stage) -> bool:
+        return True
+
+    def update(self, stage: Stage) -> Tuner:
+        self._stages_left -= 1
+        return self if self._stages_left else _general_tuner(self.run, self.scaling)
+
+
+class SmoothTuner(Tuner):
+    """Lowers the weight on a stall: when the proximal term, not the solver, limits the stages."""
+
+    wants_momentum = True
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        super().__init__(run, scaling)
+        from .second_order import K
+        self.K = K
+        self.weight = self._first = scaling.weight_for(K("Q", 2) * _comfort(run) * self.modulus)
+        self._ratios: list[float] = []
+        self._accelerated = True
+
+    def stage_over(self, stage: Stage) -> bool:
+        return stage.gain <= self.K("C", 4) * stage.move or stage.steps >= _MOST_STEPS
+
+    def next_centres(self, stage: Stage, subproblem: Subproblem, accelerated: bool) -> None:
+        self._accelerated = accelerated
+
+    def update(self, stage: Stage) -> Tuner:
+        run = self.run
+        if stage.move > 0:
+            # A primal solver's gain includes the proximal term's own share.
+            self._ratios.append(max(stage.total_gain / stage.move - (not run.dual), 1e-3))
+        if len(self._ratios) < 4:
+            return self
+        factor = min(max(float(np.median(self._ratios)) ** 0.25, 0.5), 2.0)
+        self._ratios.clear()
+        highest, room = self._first, 1e-8
+        if run.dual:
+            # Dual steps adapt to the true curvature, which may be far below its bound. Their
+            # gain says little once they fall behind, so with momentum the range is narrow.
+            highest *= max(run.data.run(rowwise.curvature_share, run.duals())[1][0], 1e-12) ** self.K("SH", 1)
+            room = 1 / 16 if self._accelerated else room
+        wanted = min(max(self.weight * factor, room * highest), highest)
+        self.weight = min(max(wanted, self.weight / 4), self.weight * 4)
+        return self
+
+
+def _blend_duals(
+    block: Block, latest: RowState, anchor: RowState, base: RowState, share: float
+) -> tuple[RowState, tuple[()]]:
+    return RowState(u=share * (2 * latest.u - anchor.u) + (1 - share) * base.u), ()
+
+
+class SaddleTuner(Tuner):
+    """For a loss with kinks: a stage is a proximal step on the point and the duals together.
+
+    Such steps circle a saddle point slowly. Reflected Halpern iteration with restarts cuts
+    across, and at each restart the weight and the smoothing are traded until point and duals
+    travel equally far. Both ideas come from first-order methods for linear programs.
+    """
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        super().__init__(run, scaling)
+        self._difficulty = 6 * _comfort(run)
+        self._first = scaling.weight_for(2 * _comfort(run) * self.modulus)
+        self._set_weight(self._first)
+        self._base: tuple[Array, RowState] | None = None
+        self._moves: list[float] = []
+        self._stages = 0
+
+    def _set_weight(self, weight: float) -> None:
+        self.weight = min(max(weight, 1e-8 * self._first), 1e8 * self._first)
+        needed = self.scaling.load(self.weight) / self._difficulty
+        self.smoothing = max(needed - self.problem.loss.modulus, 1e-3 * needed, 1e-300)
+
+    def stage_over(self, stage: Stage) -> bool:
+        return stage.gain <= 4 * stage.move or stage.steps >= _MOST_STEPS
+
+    def update(self, stage: Stage) -> Tuner:
+        return self
+
+    def next_centres(
+        self, stage: Stage, subproblem: Subproblem, accelerated: bool
+    ) -> tuple[Array, RowState]:
+        run, moves = self.run, self._moves
+        x, duals = run.x, run.duals()
+        self._stages += 1
+        moves.append(stage.move)
+        if self._base is None or subproblem.anchor is None or self._restart_is_due():
+            if self._base is not None:
+                self._rebalance(x - self._base[0], duals, self._base[1], subproblem)
+            self._base, self._moves = (x, duals), []
+            return self._base
+        if not accelerated:
+            return x, duals
+        share = len(moves) / (len(moves) + 1)
+        anchor = run.data.run(_blend_duals, duals, subproblem.anchor, self._base[1], share)[0]
+        return share * (2 * x - subproblem.centre) + (1 - share) * self._base[0], anchor
+
+    def _restart_is_due(self) -> bool:
+        """After enough progress, or some that has ended, or a long time."""
+        first, *_ = moves = self._moves
+        rising = len(moves) > 1 and moves[-2] < moves[-1] <= 0.64 * first
+        return moves[-1] <= 0.04 * first or rising or len(moves) >= 0.36 * self._stages
+
+    def _rebalance(self, move: Array, duals: RowState, base: RowState, sub: Subproblem) -> None:
+        primal = inner(sub.weights * move, move)
+        dual = sub.modulus * self.run.data.run(rowwise.dual_distance, duals, base)[1][0]
+        if primal > 0 and dual > 0:
+            self._set_weight(self.weight * min(max((dual / primal) ** 0.25, 0.25), 4.0))
