@@ -1,0 +1,89 @@
+# Every target sets up what it needs, in .venv. ARGS goes to pytest or to the benchmark.
+PYTHON ?= python3
+VENV := .venv
+BENCH_VENV := .venv-bench
+BIN := $(CURDIR)/$(VENV)/bin
+KERNELS := $(wildcard $(addprefix appa_learn/_kernels/*.,pyx pxd h))
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: demo test lint notebooks doc dist check-dist bench reproduce sanitize clean
+
+demo: $(VENV)/built
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/built $(VENV)/test.extra
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+lint: $(VENV)/test.extra $(VENV)/dev.extra
+	$(BIN)/ruff check . .ci
+	$(BIN)/ruff format --check . .ci
+	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+
+notebooks: $(VENV)/built $(VENV)/test.extra $(VENV)/dev.extra
+	PATH="$(BIN):$$PATH" jupyter execute --timeout 300 examples/*.ipynb
+
+doc: $(VENV)/built $(VENV)/doc.extra $(VENV)/dask.extra
+	$(BIN)/python -m sphinx -W --keep-going -b html doc doc/_build/html
+
+# The wheel is built from the sdist, which shows that the sdist is complete.
+dist: $(VENV)/dev.extra
+	rm -rf dist
+	$(BIN)/python -m build
+
+check-dist: dist
+	PYTHON="$(PYTHON)" bash .ci/check-install dist/*.whl dist/*.tar.gz "git+file://$(CURDIR)"
+
+bench: $(BENCH_VENV)/built $(BENCH_VENV)/peers
+	$(BENCH_VENV)/bin/python -m benchmarks $(addprefix --race ,$(RACE)) $(ARGS)
+
+reproduce: $(VENV)/built $(VENV)/reproduce
+	$(BIN)/python -m benchmarks.reproduce $(ARGS)
+
+# Linux only. The C++ runtime is preloaded so that the sanitizer can intercept CVXPY's exceptions.
+sanitize: $(VENV)/test.extra $(VENV)/dev.extra
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	tar -c --exclude '*.so' --exclude '*.c' --exclude __pycache__ \
+		appa_learn benchmarks tests setup.py pyproject.toml README.md LICENSE | tar -x -C build/sanitize
+	cd build/sanitize && APPA_LEARN_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
+	cd build/sanitize && $(ONE_THREAD) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		$(BIN)/python -m pytest -q --capture=sys $(ARGS)
+
+clean:
+	rm -rf $(VENV) $(BENCH_VENV) build dist *.egg-info doc/_build doc/generated
+	rm -rf .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -f appa_learn/_kernels/*.c appa_learn/_kernels/*.so
+	find . -name __pycache__ -type d -prune -exec rm -rf {} +
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+# The peers are pinned for Python 3.12. A pyenv shim exists even when its version is not active,
+# so each candidate is tried.
+$(BENCH_VENV)/pyvenv.cfg:
+	@for python in $(PYTHON) python3.12 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.12*/bin/python; do \
+		if "$$python" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 12))' 2>/dev/null; then \
+			exec "$$python" -m venv $(BENCH_VENV); \
+		fi; \
+	done; \
+	echo "The benchmark needs Python 3.12: make bench PYTHON=/path/to/python3.12" >&2; exit 1
+
+$(VENV)/built $(BENCH_VENV)/built: %/built: $(KERNELS) setup.py pyproject.toml | %/pyvenv.cfg
+	$*/bin/python -m pip install -q --editable .
+	touch $@
+
+# `pip install .[extra]` would compile the kernels again.
+$(VENV)/%.extra: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python .ci/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
+
+$(VENV)/reproduce: | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install -q matplotlib pandas rdata
+	touch $@
+
+$(BENCH_VENV)/peers: benchmarks/requirements.txt | $(BENCH_VENV)/pyvenv.cfg
+	$(BENCH_VENV)/bin/python -m pip install -q -r $<
+	touch $@
