@@ -106,7 +106,11 @@ class PathCV(LinearModel):
     def _split(self, run: Run, metadata: dict[str, Any]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each fold's training and test rows, as positions."""
         X, y = run.sample.X, run.sample.targets
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        cv = self.cv
+        if cv is None and is_classifier(self):
+            # Stratified folds cannot outnumber the rows of the largest class.
+            cv = int(np.clip(np.bincount(run.sample.y).max(), 2, 5))
+        splitter = check_cv(cv, y, classifier=is_classifier(self))
         positions, folds = np.arange(len(y)), []
         for number, split in enumerate(splitter.split(X, y, **metadata)):
             if not all(map(np.size, split)):

@@ -38,7 +38,8 @@ PARAMETERS = {
     "eps": ("float", "Sets the weak end of the automatic grid; smaller goes further."),
     "cv": (
         "int, splitter, iterable or None",
-        "The folds, as anywhere in scikit-learn: five by default, stratified for a classifier.",
+        "The folds, as anywhere in scikit-learn: five by default. A classifier's are stratified, "
+        "and fewer by default if no class has five rows.",
     ),
     "fit_intercept": ("bool", "Whether to fit an intercept. It is never penalised."),
     "positive": ("bool", "Keep the coefficients at or above zero. The intercept stays free."),

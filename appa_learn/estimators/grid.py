@@ -59,7 +59,7 @@ def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
 def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, float]:
     """Return L2 strengths from well above the loss's largest curvature to below what rows resolve.
 
-    The weak end uses the median column, so that a few on a large scale do not hide the others.
+    The weak end uses the lower quartile, so that columns on a large scale do not hide the others.
     """
     geometry = tasks.design.geometry
     used = geometry.live[:-1] & (weights > 0)
@@ -69,7 +69,9 @@ def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, 
     rows = (
         geometry.n_rows if tasks.sample.weights is None else _effective_rows(tasks.sample.weights)
     )
-    return 10 * curvatures.sum(), eps * len(curvatures) * float(np.median(curvatures)) / rows
+    return 10 * curvatures.sum(), eps * len(curvatures) * float(
+        np.quantile(curvatures, 0.25)
+    ) / rows
 
 
 def _effective_rows(weights: np.ndarray) -> float:

@@ -117,7 +117,7 @@ def regularization_path(
         Sets the weak end of the grid. With an L1 term, the grid runs from the strength that makes
         every penalised coefficient zero down to `eps` times that. With L2 alone it runs from ten
         times the sum of the columns' variances down to ``eps * n_features / n_samples`` times
-        their median, both divided by the spread of y if the loss grows only linearly.
+        their lower quartile, both divided by the spread of y if the loss grows only linearly.
     sample_weight : array-like of shape (n_samples,), default=None
         Non-negative weights.
 

@@ -177,6 +177,13 @@ def test_a_class_missing_from_a_training_fold():
         model.set_params(cv=KFold(2)).fit(X[2:], y[2:])
 
 
+def test_default_folds_suit_tiny_classes():
+    X, y = load("iris")
+    model = ours.APPAClassifierCV(alphas=[0.1])
+    assert model.fit(X[::17], y[::17]).score_path_.shape == (1, 3)
+    assert model.fit(X, y).score_path_.shape == (1, 5)
+
+
 def test_scores_that_are_all_nan_choose_nothing():
     model, X, y = small(ours.APPARegressorCV, scoring=lambda model, X, y: np.nan)
     with pytest.raises(ValueError, match=r"NaN in folds \[0, 1, 2\]"):

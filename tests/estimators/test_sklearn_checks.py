@@ -13,9 +13,6 @@ from sklearn.utils.estimator_checks import (
 import appa_learn
 from tests.estimators.support import CV_ESTIMATORS, ESTIMATORS, PLAIN_ESTIMATORS, small
 
-# The checks fit separable data without a penalty and the like, where a warning is right.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-
 
 @parametrize_with_checks(
     [cls() for cls in PLAIN_ESTIMATORS] + [cls(alphas=2, cv=2) for cls in CV_ESTIMATORS]
