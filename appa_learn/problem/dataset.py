@@ -79,6 +79,19 @@ class Dataset(ABC):
         """The mean loss with `first_intercept` and no features: the scale of the objective."""
         return self.run(_constant_loss, self.first_intercept)[1][0]
 
+    @cached_property
+    def top_eigenvalue(self) -> float:
+        """Of the standardised design's Gram matrix: by power iteration, with a margin for safety."""
+        spread = self.geometry.spread
+        vector, value = 1 + np.random.default_rng(0).standard_normal(spread.shape), 0.0
+        for iteration in range(50):
+            unit = vector / (inner(vector, vector) ** 0.5 or 1.0)
+            vector = self.run(_gram_product, unit / spread)[1][0] / spread
+            last, value = value, inner(vector, vector) ** 0.5
+            if iteration > 4 and value <= 1.01 * last:
+                break
+        return 1.15 * value or 1.0
+
     @property
     def pass_work(self) -> float:
         """The cost of one product with the design, in entries read."""
@@ -89,6 +102,10 @@ class Dataset(ABC):
 
 def _constant_loss(block: Block, intercept: Array) -> tuple[None, tuple[float]]:
     return None, (block.loss_value(np.full((len(block.y), len(intercept)), intercept)),)
+
+
+def _gram_product(block: Block, x: Array) -> tuple[None, tuple[Array]]:
+    return None, (block.design.correlate(block.design.margins(x)),)
 
 
 def target_sums(y: Array, weights: Array, loss: Loss) -> Array:

@@ -44,10 +44,18 @@ class Subproblem:
     def metric(self) -> Array:
         return 1 / self.ridge
 
-    @property
+    @cached_property
     def difficulty(self) -> float:
         """The condition number that the mean row sees, over the number of rows."""
         return self.problem.row_load(self.metric) / self.modulus
+
+    @cached_property
+    def full_load(self) -> float:
+        """A bound on the top eigenvalue of the weighted Gram matrix in `metric`."""
+        problem, geometry = self.problem, self.problem.geometry
+        longest = float((geometry.scale * self.metric)[geometry.live].max(initial=0.0))
+        trace = geometry.n_rows * problem.row_load(self.metric)
+        return min(problem.data.top_eigenvalue * longest, trace)
 
     def thresholds(self, step: float = 1.0) -> tuple[Array | None, Array | None]:
         """The kernels' shrinking thresholds for steps of `step * metric`."""

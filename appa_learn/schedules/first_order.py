@@ -31,10 +31,6 @@ def _general_tuner(run: Run, scaling: Scaling) -> Tuner:
     return (SaddleTuner if run.problem.kink_smoothing else SmoothTuner)(run, scaling)
 
 
-def _comfort(run: Run) -> float:
-    return run.comfort * run.passes_per_step**0.7
-
-
 class DirectTuner(Tuner):
     """For exact dual steps where the L2 penalty nearly suffices: a step a stage, and no momentum.
 
@@ -65,7 +61,7 @@ class SmoothTuner(Tuner):
         super().__init__(run, scaling)
         from .second_order import K
         self.K = K
-        self.weight = self._first = scaling.weight_for(K("Q", 2) * _comfort(run) * self.modulus)
+        self.weight = self._first = scaling.weight_for(K("Q", 2) * run.comfort * self.modulus)
         self._ratios: list[float] = []
         self._accelerated = True
 
@@ -85,11 +81,12 @@ class SmoothTuner(Tuner):
         factor = min(max(float(np.median(self._ratios)) ** 0.25, 0.5), 2.0)
         self._ratios.clear()
         highest, room = self._first, 1e-8
-        if run.dual:
-            # Dual steps adapt to the true curvature, which may be far below its bound. Their
-            # gain says little once they fall behind, so with momentum the range is narrow.
-            highest *= max(run.data.run(rowwise.curvature_share, run.duals())[1][0], 1e-12) ** self.K("SH", 1)
-            room = 1 / 16 if self._accelerated else room
+        if run.exact_steps:
+            # These adapt to the true curvature, which may be far below its bound.
+            highest *= max(run.data.run(rowwise.curvature_share, run.duals())[1][0], 1e-12)
+        if run.dual and self._accelerated:
+            # A dual solver's gain says little once it falls behind, and momentum needs it not to.
+            room = 1 / 16 if run.exact_steps else 1 / 2
         wanted = min(max(self.weight * factor, room * highest), highest)
         self.weight = min(max(wanted, self.weight / 4), self.weight * 4)
         return self
@@ -111,8 +108,8 @@ class SaddleTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         super().__init__(run, scaling)
-        self._difficulty = 6 * _comfort(run)
-        self._first = scaling.weight_for(2 * _comfort(run) * self.modulus)
+        self._difficulty = 6 * run.comfort
+        self._first = scaling.weight_for(2 * run.comfort * self.modulus)
         self._set_weight(self._first)
         self._base: tuple[Array, RowState] | None = None
         self._moves: list[float] = []

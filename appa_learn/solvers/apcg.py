@@ -38,6 +38,7 @@ class APCG(Solver):
 
 class APCGRun(DualRun):
     name = "apcg"
+    exact_steps = True
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, x, context)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..problem import Problem, Subproblem, rowwise
-from ..problem.arrays import Array
+from ..problem.arrays import Array, inner
 from .base import Solver
 from .batches import Batch
 from .checks import check_count, check_positive
@@ -89,14 +89,16 @@ class ASDCARun(DualRun):
         super().__init__(problem, x, context)
         self.batch_size, self._rule = batch_size, theta
         self._caution = 1.0
-        # A batch of m rows copes with a problem about 1 / m as hard as SDCA does.
-        self.comfort = min(1.0, 4 * problem.geometry.size / batch_size)
+        self._theta = 1.0
+        # Momentum makes up for part of the crowding, if a step takes a few passes.
+        self.comfort = min(0.5, 8 * self.batch_comfort(batch_size))
 
     def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
         super().begin(subproblem, from_centre)
         self._lag = self.x - subproblem.primal(self.image)
         if self._rule == "auto":
-            self._first_dual = self._dual_value()
+            # The theorem's potential lets the dual fall while the primal catches up.
+            self._allowed = self._dual_value() - 4 * inner(subproblem.ridge * self._lag, self._lag)
         elif self._rule == "theorem":
             worst = self._worst_row_load()
             self._theta = theorem_theta(worst / subproblem.modulus, self.batch_size)
@@ -108,23 +110,26 @@ class ASDCARun(DualRun):
         self.count(1)
         return float((design.weights * design.row_norms(self.subproblem.metric)).max())
 
+    def _bold_theta(self) -> float:
+        """The theorem's terms for the mean row, and for a batch's true top eigenvalue."""
+        sub, share = self.subproblem, self.batch_size / self.problem.geometry.n_rows
+        batch = sub.difficulty + share * sub.full_load / sub.modulus
+        return 1 / max(1 + 2 * sub.difficulty * (1 - share), (1 + batch) ** 0.5)
+
     def _dual_value(self) -> float:
         return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.image))
 
     def step(self) -> float:
         before = self.duals(), self.image.copy(order="K")
         if self._rule == "auto":
-            # The theorem's terms, as if the rows of a batch were far from parallel.
-            difficulty = self.subproblem.difficulty
-            crowding = self.batch_size / min(self.problem.geometry.size, 16)
-            self._theta = self._caution / max(1 + difficulty, (difficulty * crowding) ** 0.5)
+            self._theta = self._caution * self._bold_theta()
         with np.errstate(over="ignore", invalid="ignore"):
             self.sweep()
             bounded = np.abs(self.image).max() < 1e100
         if self._rule != "auto" and not bounded:
             raise ValueError(f"ASDCA diverged with theta={self._rule}. Use 'auto'.")
         if self._rule == "auto":
-            allowed = self._first_dual - 1e-12 * (abs(self._first_dual) + self.data.null_loss)
+            allowed = self._allowed - 1e-12 * (abs(self._allowed) + self.data.null_loss)
             if not (bounded and self._dual_value() >= allowed):
                 self._caution *= 0.7
                 (self.state, self.image), self._lag = before, self.problem.zeros()
@@ -138,7 +143,7 @@ class ASDCARun(DualRun):
         return self.gain_since(*before)
 
     def sweep(self) -> None:
-        """Run the paper's procedure on about a pass's worth of batches."""
+        """Run the paper's procedure for as long as its momentum remembers, or for one pass."""
         block, sub, theta = local_block(self.problem, self.name), self.subproblem, self._theta
         anchor, (lower, upper) = rowwise.anchor_duals(sub.anchor), sub.thresholds()
         touched, steps = np.zeros((len(self.image), 1)), 0
@@ -168,7 +173,7 @@ class ASDCARun(DualRun):
     def _batches(self, rows: Array) -> list[Array]:
         rng, size = self.context.rng, self.batch_size
         per_pass = -(-len(rows) // size)
-        passes = 1 if self.context.single_passes else max(1, min(4, 8 // per_pass))
+        passes = 1 if self.context.single_passes else min(int(1 + 2 / self._theta), 16)
         if self._rule == "theorem":
             return [rng.choice(rows, size, replace=False) for _ in range(passes * per_pass)]
         orders = shuffled(rows, rng, passes).reshape(passes, -1)

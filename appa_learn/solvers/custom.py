@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from .. import problem as core
 from .._kernels import losses
-from ..problem.arrays import Array, inner
-from ..problem.dataset import Block
+from ..problem.arrays import Array
 from .dual_run import DualRun
 from .orders import local_block
 from .run import Context, PrimalRun, Run
@@ -41,8 +39,8 @@ class Subproblem:
     True
     """
 
-    def __init__(self, stage: core.Subproblem, run: Run, top_eigenvalue: Callable[[], float]):
-        self._stage, self._run, self._top_eigenvalue = stage, run, top_eigenvalue
+    def __init__(self, stage: core.Subproblem, run: Run) -> None:
+        self._stage, self._run = stage, run
         self._block = local_block(stage.problem, run.name)
 
     def _point(self, x: Array) -> Array:
@@ -74,7 +72,7 @@ class Subproblem:
     def lipschitz(self) -> Array:
         """A diagonal bound on the Hessian of `f`: its inverse is a safe step for each entry."""
         stage = self._stage
-        bound = self._top_eigenvalue() / stage.modulus * stage.problem.geometry.scale + stage.ridge
+        bound = self._run.data.top_eigenvalue / stage.modulus * stage.problem.geometry.scale + stage.ridge
         return np.repeat(bound, self._block.loss.width)
 
     def margins(self, x: Array) -> Array:
@@ -102,9 +100,7 @@ class Subproblem:
     @property
     def dual_lipschitz(self) -> float:
         """A `weight` at which `dual_prox` on the margins of `primal(u)` never lowers the dual."""
-        stage = self._stage
-        lengths = (stage.problem.geometry.scale * stage.metric)[stage.problem.geometry.live]
-        return self._top_eigenvalue() * float(lengths.max(initial=1e-300))
+        return max(self._stage.full_load, 1e-300)
 
 
 def _checked(vector: Array, shape: tuple[int, ...], name: str) -> Array:
@@ -116,28 +112,16 @@ def _checked(vector: Array, shape: tuple[int, ...], name: str) -> Array:
     return array.reshape(shape)
 
 
-def _top_eigenvalue(block: Block, rng: np.random.Generator) -> float:
-    """Of the standardised design's Gram matrix, by power iteration, with a margin for safety."""
-    spread = block.design.geometry.spread
-    vector, value = rng.standard_normal(spread.shape), 0.0
-    for _ in range(40):
-        vector = vector / (inner(vector, vector) ** 0.5 or 1.0)
-        vector = block.design.correlate(block.design.margins(vector / spread)) / spread
-        value = inner(vector, vector) ** 0.5
-    return 1.1 * value or 1.0
-
-
 class _CallsUser(Run):
     def _set_up(self, name: str, step: Callable[[Subproblem, Array], Array]) -> None:
         self.name, self._step = name, step
         self.block = local_block(self.problem, name)
-        self._top_eigenvalue = cache(lambda: _top_eigenvalue(self.block, self.context.rng))
         # Nothing is known of the solver, so expect no more than of gradient descent.
-        self.comfort = 4 * self.problem.geometry.size / self.problem.geometry.n_rows
+        self.comfort = 2 * self.batch_comfort(self.problem.geometry.n_rows)
 
     def _call(self, stage: core.Subproblem, point: Array) -> Array:
         for _ in range(1 if self.context.single_passes else 4):
-            result = self._step(Subproblem(stage, self, self._top_eigenvalue), point.flatten())
+            result = self._step(Subproblem(stage, self), point.flatten())
             point = _checked(result, point.shape, f"The result of {self.name}.step")
         return point
 

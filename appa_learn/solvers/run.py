@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,16 @@ class Run(ABC):
     # Whether steps follow the curvature, so that a small proximal weight costs nothing.
     second_order = False
     needs_smoothing = True
-    # The condition number, as a multiple of the number of rows, that one step copes with.
-    comfort = 1.0
+    # Whether each row's duals are maximised exactly, so that no bound on the curvature limits them.
+    exact_steps = False
 
     def __init__(self, problem: Problem, context: Context) -> None:
         self.problem, self.context, self.data = problem, context, problem.data
         self.passes = 0.0
         # Entries read so far, or the equivalent of other work.
         self.work = 0.0
+        # The condition number, as a multiple of the number of rows, that one step copes with.
+        self.comfort = self.passes_per_step**0.7
 
     @abstractmethod
     def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
@@ -89,7 +92,12 @@ class Run(ABC):
         self.passes += passes
         self.work += passes * self.data.pass_work + work
 
-    @property
+    def batch_comfort(self, batch_size: int) -> float:
+        """The `comfort` of a pass in batches, whose rows pull together as far as they are parallel."""
+        crowding = self.data.top_eigenvalue / max(np.count_nonzero(self.problem.geometry.live), 1)
+        return 1 / (1 + batch_size * crowding)
+
+    @cached_property
     def passes_per_step(self) -> int:
         """More than one where a pass costs less than the Python around it."""
         if self.context.single_passes:

@@ -38,6 +38,7 @@ class SDCA(Solver):
 
 class SDCARun(DualRun):
     name = "sdca"
+    exact_steps = True
     needs_smoothing = False
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:

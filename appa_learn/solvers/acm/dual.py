@@ -53,12 +53,14 @@ def improve_rows(
 
 class DualACMRun(DualRun):
     name = "acm"
+    exact_steps = True
     needs_smoothing = False
 
     def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
         super().__init__(problem, x, context)
         self.block, self.effort = local_block(problem, self.name), Effort(settings)
         threads, n_rows = self.block.design.threads, problem.geometry.n_rows
+        self.comfort = 1.0
         self._block_size = settings.block_size or -(-n_rows // threads.count)
 
     def step(self) -> float:
