@@ -70,7 +70,7 @@ def apcg_steps(
                 point.scale = 1
             for k in range(width):
                 point.base, point.extra = &image[0, k], &spread_image[0, k]
-                z[k] = row_dot(&m, i, &point, stride, &norm if k == 0 else NULL)
+                z[k] = row_dot(&m, i, &point, stride, &norm if k == 0 else NULL, next_row)
                 z[k] -= 2 * modulus * point.scale * spread[i, k]
                 before[k] = after[k] = middle[i, k] - point.scale * spread[i, k]
             z[0] -= smoothing * (before[0] - (anchor[i, 0] if anchored else 0))

@@ -21,14 +21,22 @@ typedef struct {
     double scale;
 } Point;
 
-/* Each reads the row as row - shift; shift may be NULL. `next` is a row to prefetch. */
+/* Each reads a row as row - shift; shift may be NULL.
+ *
+ * Memory delivers four rows at once much faster than one after another, and four rows share their
+ * reads of the vectors. So the group operations take `rows`: four rows, then four to prefetch.
+ * `cross` receives the rows' products with each other in `metric`, as a packed lower triangle. */
 typedef struct {
     double (*dot)(const void *row, const double *shift, const Point *point, ptrdiff_t d,
-                  double *norm);
+                  double *norm, const void *next);
     void (*axpy)(const void *row, const double *shift, double factor, const double *metric,
                  double *out, ptrdiff_t d, const void *next);
-    void (*moments)(const void *row, const double *shift, double weight, double *first,
-                    double *second, ptrdiff_t d);
+    void (*group_dot)(const void *const *rows, const double *shift, const double *x,
+                      const double *metric, ptrdiff_t d, double *dots, double *cross);
+    void (*group_axpy)(const void *const *rows, const double *shift, const double *factors,
+                       const double *metric, double *out, ptrdiff_t d);
+    void (*group_moments)(const void *const *rows, const double *shift, const double *weights,
+                          double *first, double *second, ptrdiff_t d);
 } DenseOps;
 
 /* Two doubles fill a register of SSE2 or NEON, which every 64-bit processor has. */

@@ -34,12 +34,14 @@ HELPER Vector NAME(widen)(const REAL *a) {
 #endif
 }
 
-HELPER double NAME(total)(Vector a, Vector b, Vector c, Vector d) {
-    Vector sum = (a + b) + (c + d);
-    double lanes[WIDTH], total = 0;
-    memcpy(lanes, &sum, sizeof sum);
-    for (int lane = 0; lane < WIDTH; lane++) total += lanes[lane];
-    return total;
+HELPER double NAME(sum)(Vector value) {
+#if WIDTH == 4
+    return (value[0] + value[2]) + (value[1] + value[3]);
+#elif WIDTH == 2
+    return value[0] + value[1];
+#else
+    return value;
+#endif
 }
 
 #define AT(array, j) NAME(load)((array) + (j))
@@ -48,8 +50,8 @@ HELPER double NAME(total)(Vector a, Vector b, Vector c, Vector d) {
 #define FOUR_TIMES(term) term(0) term(1) term(2) term(3)
 
 HELPER double NAME(dot_loop)(const REAL *a, const double *shift, const Point *point,
-                             ptrdiff_t d, double *norm, const int shifted, const int mixed,
-                             const int shrunk, const int measured) {
+                             ptrdiff_t d, double *norm, const REAL *next, const int shifted,
+                             const int mixed, const int shrunk, const int measured) {
     const double *base = point->base, *extra = point->extra, *metric = point->metric;
     const double *lower = point->lower, *upper = point->upper, scale = point->scale;
     Vector sum0 = {0}, sum1 = {0}, sum2 = {0}, sum3 = {0};
@@ -68,11 +70,13 @@ HELPER double NAME(dot_loop)(const REAL *a, const double *shift, const Point *po
         if (measured) square##k += entries * entries * AT(metric, at); \
     }
     for (; j + STEP <= d; j += STEP) {
+        /* Half of the next row is fetched here and half by axpy, so that memory is never idle. */
+        APPA_PREFETCH(next + j / 2);
         FOUR_TIMES(TERM)
     }
 #undef TERM
-    double sum = NAME(total)(sum0, sum1, sum2, sum3);
-    double square = measured ? NAME(total)(square0, square1, square2, square3) : 0;
+    double sum = NAME(sum)((sum0 + sum1) + (sum2 + sum3));
+    double square = measured ? NAME(sum)((square0 + square1) + (square2 + square3)) : 0;
     for (; j < d; j++) {
         double entry = ENTRY(j), x = mixed ? base[j] + scale * extra[j] : base[j];
         if (shrunk) x -= x > upper[j] ? upper[j] : (x < lower[j] ? lower[j] : x);
@@ -85,12 +89,12 @@ HELPER double NAME(dot_loop)(const REAL *a, const double *shift, const Point *po
 
 #define DOT_CASE(flags)                                                                  \
     case flags:                                                                          \
-        return NAME(dot_loop)((const REAL *)row, shift, point, d, norm, (flags) & 1,     \
-                              (flags) & 2, (flags) & 4, (flags) & 8);
+        return NAME(dot_loop)((const REAL *)row, shift, point, d, norm, (const REAL *)next, \
+                              (flags) & 1, (flags) & 2, (flags) & 4, (flags) & 8);
 #define DOT_CASES(k) DOT_CASE(4 * k) DOT_CASE(4 * k + 1) DOT_CASE(4 * k + 2) DOT_CASE(4 * k + 3)
 
 TARGET static double NAME(dot)(const void *row, const double *shift, const Point *point,
-                               ptrdiff_t d, double *norm) {
+                               ptrdiff_t d, double *norm, const void *next) {
     switch (!!shift + 2 * !!point->extra + 4 * !!point->lower + 8 * !!norm) {
         FOUR_TIMES(DOT_CASES)
     }
@@ -108,9 +112,7 @@ HELPER void NAME(axpy_loop)(const REAL *a, const double *shift, double factor,
         memcpy(out + at, &sum, sizeof sum);                                                 \
     }
     for (; j + STEP <= d; j += STEP) {
-        /* This row is in cache by now, so memory is free to fetch the next one. */
-        APPA_PREFETCH(next + j);
-        if (STEP * sizeof(REAL) > 64) APPA_PREFETCH(next + j + STEP / 2);
+        APPA_PREFETCH(next + (d + j) / 2);
         FOUR_TIMES(TERM)
     }
 #undef TERM
@@ -126,19 +128,104 @@ TARGET static void NAME(axpy)(const void *row, const double *shift, double facto
     else NAME(axpy_loop)(a, shift, factor, metric, out, d, b, 0, 0);
 }
 
-TARGET static void NAME(moments)(const void *row, const double *shift, double weight,
-                                 double *__restrict first, double *__restrict second,
-                                 ptrdiff_t d) {
-    const REAL *a = (const REAL *)row;
-    for (ptrdiff_t j = 0; j < d; j++) {
-        double entry = (double)a[j] - shift[j];
-        first[j] += weight * entry;
-        second[j] += weight * entry * entry;
+/* The group operations below name their rows a0 to a3, and entries of those e0 to e3. */
+#define GROUP_ROW(k) const REAL *a##k = (const REAL *)rows[k];
+#define GROUP_ENTRIES(k) Vector e##k = NAME(widen)(a##k + j); if (shifted) e##k -= AT(shift, j);
+#define GROUP_ENTRY(k) double e##k = shifted ? (double)a##k[j] - shift[j] : (double)a##k[j];
+#define PREFETCH_GROUP(offset) \
+    APPA_PREFETCH((const REAL *)rows[4 + (j / WIDTH & 3)] + (offset) + j / (4 * WIDTH) * (2 * WIDTH))
+#define CROSS_TERMS(out, Type, weight)                                          \
+    {                                                                           \
+        Type m0 = e0 * weight, m1 = e1 * weight, m2 = e2 * weight;              \
+        out[0] += m0 * e0, out[1] += m0 * e1, out[3] += m0 * e2, out[6] += m0 * e3; \
+        out[2] += m1 * e1, out[4] += m1 * e2, out[7] += m1 * e3;                \
+        out[5] += m2 * e2, out[8] += m2 * e3, out[9] += e3 * weight * e3;       \
+    }
+
+HELPER void NAME(group_dot_loop)(const void *const *rows, const double *shift, const double *x,
+                                 const double *metric, ptrdiff_t d, double *dots, double *cross,
+                                 const int shifted, const int crossed) {
+    FOUR_TIMES(GROUP_ROW)
+    const Vector zero = {0};
+    Vector s0 = zero, s1 = zero, s2 = zero, s3 = zero;
+    Vector products[10] = {zero, zero, zero, zero, zero, zero, zero, zero, zero, zero};
+    ptrdiff_t j = 0;
+    for (; j + WIDTH <= d; j += WIDTH) {
+        PREFETCH_GROUP(0);
+        FOUR_TIMES(GROUP_ENTRIES)
+        Vector value = AT(x, j);
+        s0 += e0 * value, s1 += e1 * value, s2 += e2 * value, s3 += e3 * value;
+        if (crossed) CROSS_TERMS(products, Vector, AT(metric, j))
+    }
+    dots[0] = NAME(sum)(s0), dots[1] = NAME(sum)(s1);
+    dots[2] = NAME(sum)(s2), dots[3] = NAME(sum)(s3);
+    if (crossed)
+        for (int k = 0; k < 10; k++) cross[k] = NAME(sum)(products[k]);
+    for (; j < d; j++) {
+        FOUR_TIMES(GROUP_ENTRY)
+        dots[0] += e0 * x[j], dots[1] += e1 * x[j], dots[2] += e2 * x[j], dots[3] += e3 * x[j];
+        if (crossed) CROSS_TERMS(cross, double, metric[j])
     }
 }
 
-static const DenseOps NAME(table) = {NAME(dot), NAME(axpy), NAME(moments)};
+TARGET static void NAME(group_dot)(const void *const *rows, const double *shift, const double *x,
+                                   const double *metric, ptrdiff_t d, double *dots,
+                                   double *cross) {
+    if (shift && cross) NAME(group_dot_loop)(rows, shift, x, metric, d, dots, cross, 1, 1);
+    else if (shift) NAME(group_dot_loop)(rows, shift, x, metric, d, dots, cross, 1, 0);
+    else if (cross) NAME(group_dot_loop)(rows, shift, x, metric, d, dots, cross, 0, 1);
+    else NAME(group_dot_loop)(rows, shift, x, metric, d, dots, cross, 0, 0);
+}
 
+HELPER void NAME(group_axpy_loop)(const void *const *rows, const double *shift,
+                                  const double *factors, const double *metric, double *out,
+                                  ptrdiff_t d, const int shifted, const int scaled) {
+    FOUR_TIMES(GROUP_ROW)
+    const double f0 = factors[0], f1 = factors[1], f2 = factors[2], f3 = factors[3];
+    ptrdiff_t j = 0;
+    for (; j + WIDTH <= d; j += WIDTH) {
+        PREFETCH_GROUP(d / 2);
+        FOUR_TIMES(GROUP_ENTRIES)
+        Vector sum = (f0 * e0 + f1 * e1) + (f2 * e2 + f3 * e3);
+        sum = AT(out, j) + (scaled ? sum * AT(metric, j) : sum);
+        memcpy(out + j, &sum, sizeof sum);
+    }
+    for (; j < d; j++) {
+        FOUR_TIMES(GROUP_ENTRY)
+        out[j] += ((f0 * e0 + f1 * e1) + (f2 * e2 + f3 * e3)) * (scaled ? metric[j] : 1);
+    }
+}
+
+TARGET static void NAME(group_axpy)(const void *const *rows, const double *shift,
+                                    const double *factors, const double *metric, double *out,
+                                    ptrdiff_t d) {
+    if (shift && metric) NAME(group_axpy_loop)(rows, shift, factors, metric, out, d, 1, 1);
+    else if (shift) NAME(group_axpy_loop)(rows, shift, factors, metric, out, d, 1, 0);
+    else if (metric) NAME(group_axpy_loop)(rows, shift, factors, metric, out, d, 0, 1);
+    else NAME(group_axpy_loop)(rows, shift, factors, metric, out, d, 0, 0);
+}
+
+TARGET static void NAME(group_moments)(const void *const *rows, const double *shift,
+                                       const double *weights, double *__restrict first,
+                                       double *__restrict second, ptrdiff_t d) {
+    FOUR_TIMES(GROUP_ROW)
+    const int shifted = 1;
+    const double w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
+    for (ptrdiff_t j = 0; j < d; j++) {
+        FOUR_TIMES(GROUP_ENTRY)
+        first[j] += (w0 * e0 + w1 * e1) + (w2 * e2 + w3 * e3);
+        second[j] += (w0 * e0 * e0 + w1 * e1 * e1) + (w2 * e2 * e2 + w3 * e3 * e3);
+    }
+}
+
+static const DenseOps NAME(table) = {NAME(dot), NAME(axpy), NAME(group_dot), NAME(group_axpy),
+                                     NAME(group_moments)};
+
+#undef CROSS_TERMS
+#undef PREFETCH_GROUP
+#undef GROUP_ENTRY
+#undef GROUP_ENTRIES
+#undef GROUP_ROW
 #undef DOT_CASES
 #undef DOT_CASE
 #undef FOUR_TIMES

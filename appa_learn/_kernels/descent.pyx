@@ -109,7 +109,7 @@ cdef weighted_norms(Rows rows, const double[::1] weights):
     point.metric = &weights[0]
     with nogil:
         for j in range(m.n_rows):
-            row_dot(&m, j, &point, 1, &norms[j])
+            row_dot(&m, j, &point, 1, &norms[j], j)
     return norms.base
 
 

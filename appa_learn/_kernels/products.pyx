@@ -2,6 +2,16 @@
 
 import numpy as np
 
+from .groups cimport (
+    CROSS_TERMS,
+    GROUP,
+    Group,
+    crossing,
+    group_axpy,
+    group_dot,
+    group_margins,
+    take_group,
+)
 from .losses cimport MULTINOMIAL, Loss, row_terms
 from .rows cimport (
     Matrix,
@@ -12,10 +22,6 @@ from .rows cimport (
     common_dot,
     int64_t,
     plain_point,
-    row_after,
-    row_dot,
-    stored_axpy,
-    stored_dot,
 )
 
 
@@ -45,31 +51,34 @@ cdef Sweep begin_sweep(
     sweep.offsets, sweep.totals = &scratch[0, 0], &scratch[1, 0]
     if x is not None:
         for k in range(sweep.width):
-            sweep.offsets[k] = common_dot(m, &x[0, k], sweep.stride)
+            sweep.offsets[k] = common_dot(m, sweep.x + k * sweep.class_stride, sweep.stride)
     return sweep
 
 
 cdef inline void read_margins(
-    const Matrix* m, const Sweep* sweep, Py_ssize_t i, double* z
+    const Matrix* m, const Sweep* sweep, Group* group, double* z
 ) noexcept nogil:
-    cdef Py_ssize_t k
+    """z has a row for each of the group's."""
+    cdef Py_ssize_t k, member
+    cdef double dots[GROUP]
     for k in range(sweep.width):
-        z[k] = sweep.offsets[k] + stored_dot(m, i, sweep.x + k * sweep.class_stride, sweep.stride)
+        group_dot(m, group, sweep.x + k * sweep.class_stride, sweep.stride, dots)
+        for member in range(group.count):
+            z[member * sweep.width + k] = sweep.offsets[k] + dots[member]
 
 
-cdef inline void add_row(
-    const Matrix* m, const Sweep* sweep, Py_ssize_t i, double weight, const double* u,
-    Py_ssize_t next_row,
+cdef inline void add_rows(
+    const Matrix* m, const Sweep* sweep, Group* group, const double* weights, const double* u
 ) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double factor
+    """`weights` and u have a row for each of the group's."""
+    cdef Py_ssize_t k, member
+    cdef double factors[GROUP]
     for k in range(sweep.width):
-        factor = weight * u[k]
-        if factor != 0:
-            sweep.totals[k] += factor
-            stored_axpy(
-                m, i, factor, NULL, sweep.out + k * sweep.class_stride, sweep.stride, next_row
-            )
+        for member in range(group.count):
+            factors[member] = weights[member] * u[member * sweep.width + k]
+        sweep.totals[k] += group_axpy(
+            m, group, factors, NULL, sweep.out + k * sweep.class_stride, sweep.stride
+        )
 
 
 cdef inline void end_sweep(const Matrix* m, const Sweep* sweep) noexcept nogil:
@@ -87,14 +96,42 @@ def multiply(
     cdef Matrix m = rows.matrix
     cdef double[:, ::1] scratch = np.zeros((2, u.shape[1] if x is None else x.shape[1]))
     cdef Sweep sweep = begin_sweep(&m, x, out, scratch)
-    cdef bint weighted = weights is not None
-    cdef Py_ssize_t i
+    cdef Group group
+    cdef Py_ssize_t i, k, member, n_kept = 0
+    cdef bint weighted = weights is not None, moving
+    cdef int64_t[::1] kept
+    cdef double[:, ::1] gathered = np.empty((GROUP, sweep.width))
+    cdef double shares[GROUP]
+    if x is not None or m.sparse:
+        with nogil:
+            while start < stop:
+                take_group(&m, NULL, start, stop, &group)
+                if sweep.x != NULL:
+                    read_margins(&m, &sweep, &group, &z[start, 0])
+                if sweep.out != NULL:
+                    for member in range(group.count):
+                        shares[member] = weights[start + member] if weighted else 1
+                    add_rows(&m, &sweep, &group, shares, &u[start, 0])
+                start += GROUP
+            end_sweep(&m, &sweep)
+        return
+    # Dense rows whose u is zero are not read at all.
+    kept = np.empty(stop - start + 1, dtype=np.int64)
     with nogil:
         for i in range(start, stop):
-            if sweep.x != NULL:
-                read_margins(&m, &sweep, i, &z[i, 0])
-            if sweep.out != NULL:
-                add_row(&m, &sweep, i, weights[i] if weighted else 1, &u[i, 0], i + 1)
+            kept[n_kept], moving = i, False
+            for k in range(sweep.width):
+                moving |= u[i, k] != 0
+            n_kept += moving
+        i = 0
+        while i < n_kept:
+            take_group(&m, &kept[0], i, n_kept, &group)
+            for member in range(group.count):
+                shares[member] = weights[group.rows[member]] if weighted else 1
+                for k in range(sweep.width):
+                    gathered[member, k] = u[group.rows[member], k]
+            add_rows(&m, &sweep, &group, shares, &gathered[0, 0])
+            i += GROUP
         end_sweep(&m, &sweep)
 
 
@@ -108,23 +145,20 @@ def evaluate(
     cdef double[:, ::1] scratch = np.zeros((2, loss.width))
     cdef Sweep sweep = begin_sweep(&m, x, gradient, scratch)
     cdef bint anchored = anchor is not None
-    cdef Py_ssize_t i, first = start, last
-    # Short rows go in groups, so that the processor overlaps their exponentials.
-    cdef Py_ssize_t group = 64 if m.sparse or m.n_columns < 64 else 1
+    cdef Py_ssize_t i
+    cdef Group group
     cdef double total = 0
     with nogil:
-        while first < stop:
-            last = min(first + group, stop)
-            for i in range(first, last):
-                read_margins(&m, &sweep, i, &z[i, 0])
-            for i in range(first, last):
+        while start < stop:
+            take_group(&m, NULL, start, stop, &group)
+            read_margins(&m, &sweep, &group, &z[start, 0])
+            for i in range(start, start + group.count):
                 total += weights[i] * row_terms(
                     &loss, y[i], &z[i, 0], smoothing, anchor[i, 0] if anchored else 0,
                     &u[i, 0], &curvature[i, 0], True,
                 )
-            for i in range(first, last):
-                add_row(&m, &sweep, i, weights[i], &u[i, 0], i + 1)
-            first = last
+            add_rows(&m, &sweep, &group, &weights[start], &u[start, 0])
+            start += GROUP
         end_sweep(&m, &sweep)
     return total
 
@@ -136,24 +170,24 @@ def hessian_product(
 ):
     """out += A' H A x over the rows `chosen[start:stop]`; weights and curvature go with them."""
     cdef Matrix m = rows.matrix
-    cdef double[:, ::1] scratch = np.zeros((3, loss.width))
+    cdef double[:, ::1] scratch = np.zeros((2, loss.width)), z = np.empty((GROUP, loss.width))
     cdef Sweep sweep = begin_sweep(&m, x, out, scratch)
-    cdef double* z = &scratch[2, 0]
-    cdef Py_ssize_t position, k
+    cdef Py_ssize_t member, k
+    cdef Group group
     cdef double mean
     with nogil:
-        for position in range(start, stop):
-            read_margins(&m, &sweep, chosen[position], z)
-            mean = 0
-            if loss.family == MULTINOMIAL:
+        while start < stop:
+            take_group(&m, &chosen[0], start, stop, &group)
+            read_margins(&m, &sweep, &group, &z[0, 0])
+            for member in range(group.count):
+                mean = 0
+                if loss.family == MULTINOMIAL:
+                    for k in range(loss.width):
+                        mean += curvature[start + member, k] * z[member, k]
                 for k in range(loss.width):
-                    mean += curvature[position, k] * z[k]
-            for k in range(loss.width):
-                z[k] = curvature[position, k] * (z[k] - mean)
-            add_row(
-                &m, &sweep, chosen[position], weights[position], z,
-                row_after(&chosen[0], position, stop),
-            )
+                    z[member, k] = curvature[start + member, k] * (z[member, k] - mean)
+            add_rows(&m, &sweep, &group, &weights[start], &z[0, 0])
+            start += GROUP
         end_sweep(&m, &sweep)
 
 
@@ -163,11 +197,20 @@ def row_norms(
     """out[i] = sum_j metric[j] a_ij^2."""
     cdef Matrix m = rows.matrix
     cdef Point point = plain_point(&metric[0])
-    cdef Py_ssize_t i
+    cdef Py_ssize_t member
+    cdef Group group
+    cdef double dots[GROUP]
+    cdef double cross[CROSS_TERMS]
     point.metric = &metric[0]
     with nogil:
-        for i in range(start, stop):
-            row_dot(&m, i, &point, 1, &out[i])
+        while start < stop:
+            take_group(&m, NULL, start, stop, &group)
+            if m.sparse:
+                group.count = 1
+            group_margins(&m, &group, &point, 1, dots, cross)
+            for member in range(group.count):
+                out[start + member] = cross[crossing(member, member)]
+            start += group.count
 
 
 def inner(const double[::1] a, const double[::1] b):

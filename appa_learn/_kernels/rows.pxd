@@ -21,12 +21,20 @@ cdef extern from "dense.h" nogil:
         double scale
 
     ctypedef struct DenseOps:
-        double (*dot)(const void*, const double*, const Point*, Py_ssize_t, double*) noexcept nogil
+        double (*dot)(
+            const void*, const double*, const Point*, Py_ssize_t, double*, const void*
+        ) noexcept nogil
         void (*axpy)(
             const void*, const double*, double, const double*, double*, Py_ssize_t, const void*
         ) noexcept nogil
-        void (*moments)(
-            const void*, const double*, double, double*, double*, Py_ssize_t
+        void (*group_dot)(
+            const void**, const double*, const double*, const double*, Py_ssize_t, double*, double*
+        ) noexcept nogil
+        void (*group_axpy)(
+            const void**, const double*, const double*, const double*, double*, Py_ssize_t
+        ) noexcept nogil
+        void (*group_moments)(
+            const void**, const double*, const double*, double*, double*, Py_ssize_t
         ) noexcept nogil
 
 
@@ -112,7 +120,7 @@ cdef inline double stored_dot(
     cdef Point point
     if not m.sparse:
         point = plain_point(x)
-        return m.dense.dot(value_address(m, start), m.shift, &point, m.n_columns, NULL)
+        return m.dense.dot(value_address(m, start), m.shift, &point, m.n_columns, NULL, x)
     for entry in range(start, row_start(m, i + 1)):
         total += value_at(m, entry) * x[index_at(m, entry) * stride]
     return total
@@ -127,12 +135,19 @@ cdef inline double common_dot(const Matrix* m, const double* x, Py_ssize_t strid
 
 
 cdef inline double row_dot(
-    const Matrix* m, Py_ssize_t i, const Point* p, Py_ssize_t stride, double* norm
+    const Matrix* m, Py_ssize_t i, const Point* p, Py_ssize_t stride, double* norm,
+    Py_ssize_t next_row,
 ) noexcept nogil:
     """Row i times a point. If `norm` is given, it gets the row's squared norm in p.metric."""
     cdef Py_ssize_t entry, j, start = row_start(m, i)
     cdef double value, total = 0, square = 0
-    if m.sparse:
+    if m.sparse and norm != NULL and p.extra == NULL and p.lower == NULL and m.shift == NULL:
+        # The usual case for text, in a loop without tests.
+        for entry in range(start, row_start(m, i + 1)):
+            j, value = index_at(m, entry), value_at(m, entry)
+            total += value * p.base[j * stride]
+            square += value * value * p.metric[j]
+    elif m.sparse:
         for entry in range(start, row_start(m, i + 1)):
             j, value = index_at(m, entry), value_at(m, entry)
             total += value * coordinate(p, j, stride)
@@ -143,7 +158,8 @@ cdef inline double row_dot(
                 )
     else:
         total = m.dense.dot(
-            value_address(m, start), m.shift, p, m.n_columns, NULL if norm == NULL else &square
+            value_address(m, start), m.shift, p, m.n_columns, NULL if norm == NULL else &square,
+            value_address(m, row_start(m, next_row)),
         )
     for entry in range(m.n_common):
         j, value = m.common_columns[entry], m.common_values[entry]

@@ -4,6 +4,8 @@ import os
 
 import numpy as np
 
+from .groups cimport CROSS_TERMS, GROUP, Group, crossing, take_group
+
 
 cdef extern from "dense.h" nogil:
     bint cpu_has_avx2()
@@ -54,17 +56,22 @@ def add_moments(
 ):
     """Add the weighted sums of a dense matrix's entries and of their squares to two rows."""
     cdef Matrix m = rows.matrix
-    cdef Py_ssize_t i
+    cdef Py_ssize_t k
+    cdef Group group
+    cdef double shares[GROUP]
     cdef double[::1] zeros
     if m.shift == NULL:
         zeros = np.zeros(m.n_columns)
         m.shift = &zeros[0]
     with nogil:
-        for i in range(start, stop):
-            m.dense.moments(
-                value_address(&m, row_start(&m, i)), m.shift, weights[i],
-                &moments[0, 0], &moments[1, 0], m.n_columns,
+        while start < stop:
+            take_group(&m, NULL, start, stop, &group)
+            for k in range(GROUP):
+                shares[k] = weights[group.rows[k]] if k < group.count else 0
+            m.dense.group_moments(
+                group.addresses, m.shift, shares, &moments[0, 0], &moments[1, 0], m.n_columns
             )
+            start += GROUP
 
 
 def row_moments(
@@ -72,12 +79,19 @@ def row_moments(
 ):
     """As `add_moments`, for a transposed matrix: `weights` go with the columns."""
     cdef Matrix m = rows.matrix
-    cdef Point point = plain_point(&weights[0])
-    cdef Py_ssize_t i
-    point.metric = &weights[0]
+    cdef Py_ssize_t k
+    cdef Group group
+    cdef double dots[GROUP]
+    cdef double cross[CROSS_TERMS]
     with nogil:
-        for i in range(start, stop):
-            moments[0, i] = row_dot(&m, i, &point, 1, &moments[1, i])
+        while start < stop:
+            take_group(&m, NULL, start, stop, &group)
+            m.dense.group_dot(
+                group.addresses, NULL, &weights[0], &weights[0], m.n_columns, dots, cross
+            )
+            for k in range(group.count):
+                moments[0, start + k], moments[1, start + k] = dots[k], cross[crossing(k, k)]
+            start += GROUP
 
 
 def sparse_moments(Rows rows, const double[::1] weights, double[:, ::1] moments):

@@ -2,19 +2,18 @@
 
 import numpy as np
 
+from .groups cimport CROSS_TERMS, GROUP, Group, crossing, group_axpy, group_margins, take_group
 from .losses cimport Loss, dual_step
 from .rows cimport (
     Matrix,
     Point,
     Rows,
     column_stride,
+    common_axpy,
     int64_t,
     look_ahead,
     plain_point,
     prefetch,
-    row_after,
-    row_axpy,
-    row_dot,
 )
 
 
@@ -32,43 +31,56 @@ def sdca_steps(
     """
     cdef Matrix m = rows.matrix
     cdef Py_ssize_t width = loss.width, stride = column_stride(image), length = order.shape[0]
-    cdef Py_ssize_t position, i, k, n_moved = 0
+    cdef Py_ssize_t position = 0, i, k, member, earlier, n_moved = 0
     cdef double[:, ::1] scratch = np.empty((3, width))
+    cdef double[:, ::1] dots = np.empty((width, GROUP)), factors = np.empty((width, GROUP))
     cdef double* z = &scratch[0, 0]
     cdef double* before = &scratch[1, 0]
-    cdef double norm = 0, q, change, squares, gain = 0
+    cdef double cross[CROSS_TERMS]
+    cdef double q, change, squares, gain = 0, total
     cdef bint anchored = anchor is not None, listed = moved is not None
+    # Without shrinking, a step changes later margins linearly, so rows can be read in groups.
+    cdef bint grouped = lower is None and not m.sparse
+    cdef Group group
     cdef Point point = plain_point(NULL)
     point.metric = &metric[0]
     if lower is not None:
         point.lower, point.upper = &lower[0], &upper[0]
 
     with nogil:
-        for position in range(length):
-            i = look_ahead(&m, &order[0], position, length)
-            prefetch(&y[i])
-            prefetch(&weights[i])
-            prefetch(&u[i, 0])
-            i = order[position]
+        while position < length:
+            take_group(&m, &order[0], position, length, &group)
+            if not grouped:
+                group.count = 1
             for k in range(width):
                 point.base = &image[0, k]
-                z[k] = row_dot(&m, i, &point, stride, &norm if k == 0 else NULL)
-                before[k] = u[i, k]
-            q = weights[i] * norm + smoothing
-            z[0] -= smoothing * (before[0] - (anchor[i, 0] if anchored else 0))
-            dual_step(&loss, y[i], z, &u[i, 0], q, precision, &scratch[2, 0])
+                group_margins(&m, &group, &point, stride, &dots[k, 0], cross if k == 0 else NULL)
 
-            squares = 0
-            for k in range(width):
-                change = u[i, k] - before[k]
-                if change != 0:
+            for member in range(group.count):
+                i = look_ahead(&m, &order[0], position + member, length)
+                prefetch(&y[i])
+                prefetch(&weights[i])
+                prefetch(&u[i, 0])
+                i = group.rows[member]
+                for k in range(width):
+                    z[k], before[k] = dots[k, member], u[i, k]
+                    for earlier in range(member):
+                        z[k] += factors[k, earlier] * cross[crossing(member, earlier)]
+                q = weights[i] * cross[crossing(member, member)] + smoothing
+                z[0] -= smoothing * (before[0] - (anchor[i, 0] if anchored else 0))
+                dual_step(&loss, y[i], z, &u[i, 0], q, precision, &scratch[2, 0])
+                squares = 0
+                for k in range(width):
+                    change = u[i, k] - before[k]
                     squares += change * change
-                    row_axpy(
-                        &m, i, -weights[i] * change, point.metric, &image[0, k], stride,
-                        row_after(&order[0], position, length),
-                    )
-            gain += 0.5 * weights[i] * (q + loss.modulus) * squares
-            if listed:
-                moved[n_moved] = i
-            n_moved += squares != 0
+                    factors[k, member] = -weights[i] * change
+                gain += 0.5 * weights[i] * (q + loss.modulus) * squares
+                if listed:
+                    moved[n_moved] = i
+                n_moved += squares != 0
+
+            for k in range(width):
+                total = group_axpy(&m, &group, &factors[k, 0], point.metric, &image[0, k], stride)
+                common_axpy(&m, total, point.metric, &image[0, k], stride)
+            position += group.count
     return gain, n_moved

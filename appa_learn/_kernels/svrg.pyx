@@ -108,7 +108,7 @@ def svrg_steps(
     over its probability. `drift`, `lower` and `upper` include the step's length.
     """
     cdef Matrix m = rows.matrix
-    cdef Py_ssize_t width = loss.width, length = order.shape[0], position, i, j, k, entry
+    cdef Py_ssize_t width = loss.width, length = order.shape[0], position, i, j, k, entry, next_row
     cdef double[:, ::1] scratch = np.empty((3, width))
     cdef double[::1] approach = -np.expm1(np.arange(length + 1) * -log1p(step))
     cdef int64_t[::1] applied = np.zeros(x.shape[0], dtype=np.int64)
@@ -129,7 +129,7 @@ def svrg_steps(
             prefetch(&y[i])
             prefetch(&importance[i])
             prefetch(&snapshot[i, 0])
-            i = order[position]
+            i, next_row = order[position], row_after(&order[0], position, length)
             if m.sparse:
                 for entry in range(row_start(&m, i), row_start(&m, i + 1)):
                     catch_up(&backlog, index_at(&m, entry), position)
@@ -137,7 +137,7 @@ def svrg_steps(
                 catch_up(&backlog, m.common_columns[entry], position)
             for k in range(width):
                 point = plain_point(&x[0, k])
-                scratch[0, k] = row_dot(&m, i, &point, backlog.stride, NULL)
+                scratch[0, k] = row_dot(&m, i, &point, backlog.stride, NULL, next_row)
             row_terms(
                 &loss, y[i], &scratch[0, 0], smoothing, anchor[i, 0] if anchored else 0,
                 &scratch[1, 0], &scratch[2, 0], False,
@@ -147,7 +147,7 @@ def svrg_steps(
                 if change != 0:
                     row_axpy(
                         &m, i, -step * importance[i] * change, &metric[0], &x[0, k],
-                        backlog.stride, row_after(&order[0], position, length),
+                        backlog.stride, next_row,
                     )
             if not m.sparse:
                 map_once(&backlog, m.n_columns)

@@ -48,7 +48,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
     penalty_weights: ArrayLike | None = None
     solver: str | Solver = "auto"
     tol: float = 1e-4
-    max_iter: int = 1000
+    max_iter: int = 10_000
     max_time: float | None = None
     warm_start: bool = False
     random_state: int | np.random.RandomState | np.random.Generator | None = None

@@ -173,7 +173,7 @@ class ASDCARun(DualRun):
     def _batches(self, rows: Array) -> list[Array]:
         rng, size = self.context.rng, self.batch_size
         per_pass = -(-len(rows) // size)
-        passes = 1 if self.context.single_passes else min(int(1 + 2 / self._theta), 16)
+        passes = 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)
         if self._rule == "theorem":
             return [rng.choice(rows, size, replace=False) for _ in range(passes * per_pass)]
         orders = shuffled(rows, rng, passes).reshape(passes, -1)
