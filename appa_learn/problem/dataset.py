@@ -116,11 +116,17 @@ def target_sums(y: Array, weights: Array, loss: Loss) -> Array:
     return np.bincount(labels.astype(np.intp), weights, minlength=max(loss.width, 2))
 
 
-def locate_target(sums: Array, loss: Loss, geometry: Geometry) -> tuple[float, Array]:
-    """A dataset's `offset` and `first_intercept`, from `target_sums` over all its rows."""
+def locate_target(
+    sums: Array, lowest: float, highest: float, loss: Loss, geometry: Geometry
+) -> tuple[float, Array]:
+    """A dataset's `offset` and `first_intercept`, from its `target_sums` and the range of y."""
+    if not max(-lowest, highest) < 1e145:
+        raise ValueError("Input y contains NaN, infinity or values too large to square.")
     if not geometry.centred:
         return 0.0, np.zeros(loss.width)
     if loss.piecewise:
+        # The mean of a constant target must be that constant, to the last digit.
+        sums = np.clip(sums, lowest, highest)
         return (0.0, sums) if loss.mirrored else (float(sums[0]), np.zeros(1))
     logs = np.log(np.maximum(sums, 1e-15))
     return 0.0, np.diff(logs) if loss.family == LOGISTIC else logs - logs.mean()
@@ -133,15 +139,10 @@ class LocalData(Dataset):
         y = np.ascontiguousarray(y, dtype=np.float64)
         if y.shape != design.weights.shape:
             raise ValueError(f"y has shape {y.shape}, but X has {len(design.weights)} rows.")
-        lowest, highest = y.min(), y.max()
-        if not max(-lowest, highest) < 1e145:
-            raise ValueError("Input y contains NaN, infinity or values too large to square.")
         self.geometry, self.loss = design.geometry, loss
         sums = target_sums(y, design.weights, loss)
-        if loss.piecewise:
-            # The mean of a constant target must be that constant, to the last digit.
-            sums = np.clip(sums, lowest, highest)
-        self.offset, self.first_intercept = locate_target(sums, loss, self.geometry)
+        located = locate_target(sums, y.min(), y.max(), loss, self.geometry)
+        self.offset, self.first_intercept = located
         self._block = Block(design, y - self.offset if self.offset else y, loss)
 
     @property

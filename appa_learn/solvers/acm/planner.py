@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,34 @@ from .working_set import working_set
 _COPIES = 3
 
 
+def gram_fits(size: int, settings: Settings) -> bool:
+    return _COPIES * 8.0 * size * size <= settings.memory_limit
+
+
 def _uniform_curvature(block: Block) -> tuple[RowState, tuple[()]]:
     width = block.loss.width
     return RowState(curvature=np.full((len(block.y), width), 1 / width)), ()
+
+
+def column_model(
+    block: Block, terms: Array, columns: Array, state: RowState, rng: np.random.Generator
+) -> tuple[Model, Any, Array | None]:
+    """The model over a copy of the curved rows; also that copy, and any class probabilities."""
+    rows, weights = sample_rows(block, state.curvature, np.inf, 0)
+    probabilities = None
+    if block.loss.width > 1 and len(rows):
+        probabilities = np.ascontiguousarray(state.curvature[rows].T)
+    else:
+        weights = weights * state.curvature[rows, 0]
+    # One factor is taken out, so that float32 holds the others whatever the units of y.
+    unit = weights.max(initial=1e-300)
+    terms = np.vstack([terms[:1], terms[1:] / unit])
+    matrix = Submatrix(block.design, columns).by_columns(rows, np.sqrt(weights / unit))
+    if probabilities is None:
+        curvature = ColumnCurvature(as_rows(matrix))
+    else:
+        curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
+    return Model(curvature, terms, rng), matrix, probabilities
 
 
 class Planner:
@@ -65,6 +91,12 @@ class Planner:
             # The curvature of equal probabilities, scaled up to the bound (Boehning, 1992).
             state = self.data.run(_uniform_curvature)[0]
             terms[1:] *= subproblem.modulus / width
+        point = self._minimise(terms, columns, state, accuracy)
+        spread = self.problem.geometry.spread[columns]
+        moved = x[columns] + (point - terms[0]).reshape(-1, width) / spread
+        return columns, np.where(point.reshape(-1, width) == 0, 0.0, moved)
+
+    def _minimise(self, terms: Array, columns: Array, state: RowState, accuracy: float) -> Array:
         self.used_gram = self._prefers_gram(len(columns), state)
         if self.used_gram:
             point = self._with_gram(terms, columns, state, accuracy)
@@ -72,9 +104,7 @@ class Planner:
             point = newton_by_products(self.run, terms, columns, state, accuracy)
         else:
             point = self._with_columns(self.data.block, terms, columns, state, accuracy)
-        spread = self.problem.geometry.spread[columns]
-        moved = x[columns] + (point - terms[0]).reshape(-1, width) / spread
-        return columns, np.where(point.reshape(-1, width) == 0, 0.0, moved)
+        return point
 
     def _columns(self, x: Array, slope: Array) -> Array:
         if not self.problem.penalty.thresholds:
@@ -89,7 +119,7 @@ class Planner:
         return working_set(self.problem, x, slope)
 
     def _fits(self, size: int) -> bool:
-        return _COPIES * 8.0 * size * size <= self.settings.memory_limit
+        return gram_fits(size, self.settings)
 
     def _prefers_gram(self, n_columns: int, state: RowState) -> bool:
         """Whether forming M costs less than the sweeps or products that would stand in for it."""
@@ -136,21 +166,8 @@ class Planner:
     def _with_columns(
         self, block: Block, terms: Array, columns: Array, state: RowState, accuracy: float
     ) -> Array:
-        rows, weights = sample_rows(block, state.curvature, np.inf, 0)
-        probabilities = None
-        if block.loss.width > 1 and len(rows):
-            probabilities = np.ascontiguousarray(state.curvature[rows].T)
-        else:
-            weights = weights * state.curvature[rows, 0]
-        # One factor is taken out, so that float32 holds the others whatever the units of y.
-        unit = weights.max(initial=1e-300)
-        terms = np.vstack([terms[:1], terms[1:] / unit])
-        matrix = Submatrix(block.design, columns).by_columns(rows, np.sqrt(weights / unit))
-        if probabilities is None:
-            curvature = ColumnCurvature(as_rows(matrix))
-        else:
-            curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
-        model, interrupted = Model(curvature, terms, self.context.rng), self.context.interrupted
+        model, matrix, probabilities = column_model(block, terms, columns, state, self.context.rng)
+        interrupted = self.context.interrupted
         visit_work = (6 if self.problem.geometry.sparse else 1) * matrix.size / len(columns) + 50
 
         def newton_step() -> float:
