@@ -1,0 +1,11 @@
+"""Plots of a fit's convergence, a path and a cross-validation. They need the ``plot`` extra."""
+
+from appa_learn.plot.convergence import ConvergenceDisplay
+from appa_learn.plot.cross_validation import CrossValidationDisplay
+from appa_learn.plot.path import RegularizationPathDisplay
+
+__all__ = ["ConvergenceDisplay", "CrossValidationDisplay", "RegularizationPathDisplay"]
+
+# Pickles and reprs name the public path, so the modules behind it are free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,44 @@
+"""What the displays share. Matplotlib is imported here, and only when something is drawn."""
+
+from typing import Any
+
+import numpy as np
+
+
+def require_matplotlib() -> None:
+    """Raise an error that says what to install, if Matplotlib is missing."""
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError as error:
+        raise ImportError(
+            "appa_learn.plot needs Matplotlib, which comes with the `plot` extra: run "
+            'pip install ".[plot]" in a checkout of appa-learn, or pip install matplotlib.'
+        ) from error
+
+
+def axes_or_new(ax: Any) -> Any:
+    """Return `ax`, or the axes of a new figure if it is None."""
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def set_alpha_axis(ax: Any, alphas: np.ndarray) -> None:
+    """Make the x axis logarithmic, with a linear stretch near zero if an alpha is zero."""
+    positive = alphas[alphas > 0]
+    if positive.size == alphas.size:
+        ax.set_xscale("log")
+    elif positive.size:
+        ax.set_xscale("symlog", linthresh=positive.min())
+    ax.set_xlabel("alpha")
+
+
+def styled(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Merge line properties. Matplotlib would refuse a default beside its alias, such as `c`."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return {**defaults, **normalize_kwargs(given, Line2D)}

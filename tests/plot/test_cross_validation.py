@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_diabetes
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import ShuffleSplit
+
+from appa_learn import (
+    AdaptRegElasticNetCV,
+    AdaptRegLasso,
+    AdaptRegLassoCV,
+    APPAClassifierCV,
+    APPARegressorCV,
+)
+from appa_learn.plot import CrossValidationDisplay
+
+X, y = load_diabetes(return_X_y=True)
+
+
+def test_line_is_the_mean_and_band_the_standard_error():
+    display = CrossValidationDisplay(alphas=[10, 1], scores=[[1, 3], [4, 8]]).plot()
+    assert_allclose(display.lines_[0].get_xydata(), [[1, 6], [10, 2]])
+    corners = np.unique(display.bands_[0].get_paths()[0].vertices, axis=0)
+    assert_allclose(corners, [[1, 4], [1, 8], [10, 1], [10, 3]])
+    assert display.best_line_ is None
+
+
+@pytest.mark.parametrize(
+    ("model", "n_lines", "n_bands", "name"),
+    [
+        (AdaptRegLassoCV(alphas=4, cv=2), 1, 1, "mean squared error"),
+        (AdaptRegLassoCV(alphas=4, cv=ShuffleSplit(1, random_state=0)), 1, 0, "mean squared error"),
+        (AdaptRegElasticNetCV(alphas=3, l1_ratio=[0.5, 1], cv=2), 2, 2, "mean squared error"),
+        (AdaptRegElasticNetCV(alphas=[0.1], l1_ratio=[0.5, 1], cv=2), 2, 2, "mean squared error"),
+        (APPARegressorCV(alphas=[1, 0], cv=2), 1, 1, "minus mean squared error"),
+        (APPARegressorCV("quantile", alphas=2, cv=2), 1, 1, "minus mean pinball loss"),
+        (APPARegressorCV(alphas=[1, 0.1], l1_ratio=[0, 1], scoring="r2", cv=2), 2, 2, "r2"),
+        (APPAClassifierCV(alphas=3, cv=2), 1, 1, "accuracy"),
+    ],
+)
+def test_the_marked_alpha_is_the_best_point_drawn(model, n_lines, n_bands, name):
+    model.fit(X, y > 140 if name == "accuracy" else y)
+    display = CrossValidationDisplay.from_estimator(model)
+    assert (len(display.lines_), len(display.bands_)) == (n_lines, n_bands)
+    assert display.ax_.get_ylabel() == name
+    alphas, means = np.vstack([line.get_xydata() for line in display.lines_]).T
+    best = means.min() if name == "mean squared error" else means.max()
+    assert display.best_line_.get_xdata()[0] in alphas[means == best]
+
+
+def test_refusals():
+    with pytest.raises(NotFittedError):
+        CrossValidationDisplay.from_estimator(AdaptRegLassoCV())
+    with pytest.raises(ValueError, match="Give a CV estimator"):
+        CrossValidationDisplay.from_estimator(AdaptRegLasso().fit(X, y))
+    with pytest.raises(ValueError, match="a row per alpha"):
+        CrossValidationDisplay(alphas=[1, 2, 3], scores=np.ones((2, 3))).plot()
+    with pytest.raises(ValueError, match="has 2 values, not 1"):
+        CrossValidationDisplay(alphas=[1], scores=[[1, 2]], l1_ratios=[0, 1]).plot()
