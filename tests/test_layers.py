@@ -1,0 +1,46 @@
+"""Imports point one way, and the core's docstring examples run."""
+
+import ast
+import doctest
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import appa_learn
+from appa_learn import solvers
+
+ROOT = Path(appa_learn.__file__).parent
+LAYERS = ("estimators", "schedules", "solvers", "problem", "_kernels")
+
+
+def imported_names(path):
+    package = ".".join(path.relative_to(ROOT.parent).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_the_core_imports_only_from_its_own_layer_and_below(layer):
+    paths, allowed = list((ROOT / layer).rglob("*.py")), LAYERS[LAYERS.index(layer) :]
+    upward = [
+        (path.name, name)
+        for path in paths
+        for name in imported_names(path)
+        if name.split(".")[0] == "appa_learn"
+        and name.partition(".")[2].split(".")[0] not in allowed
+    ]
+    assert paths and not upward
+
+
+@pytest.mark.parametrize(
+    "public", [appa_learn.minimize, *(getattr(solvers, name) for name in solvers.__all__)]
+)
+def test_docstring_examples(public):
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted and not result.failed
