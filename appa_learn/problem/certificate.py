@@ -35,6 +35,18 @@ class Candidate:
     gradient: Array
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """Where a fit stands. The defaults ask for a bound whatever it costs."""
+
+    objective: float
+    estimate: float = 0.0
+    target: float = 0.0
+    # The last stage's progress: a guess at the true error.
+    progress: float = 0.0
+    work: float = 0.0
+
+
 class Certificate:
     """The best lower bound found so far. It starts at zero, as no term of P is negative."""
 
@@ -75,42 +87,43 @@ class Certificate:
         estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
         return min(estimate, objective - self.lower_bound)
 
-    def tighten(
-        self, candidate: Candidate, objective: float, estimate: float, target: float, work: float
-    ) -> None:
-        """After `inspect`, pay for a better bound if it may meet `target`, or if it is cheap.
+    def tighten(self, candidate: Candidate, outlook: Outlook) -> None:
+        """After `inspect`, pay for a better bound if it may meet the target, or if it is cheap.
 
-        Cheap means that all such bounds together stay under a tenth of `work`, the fit's own.
+        Cheap means that all such bounds together stay a small share of the fit's own work.
         """
-        problem, x = self.problem, candidate.x
+        problem, x, target = self.problem, candidate.x, outlook.target
         free = problem.free[:, None] & ((x != 0) | (problem.penalty.lower == 0))
         if len(self._free) and self.affordable:
-            due = estimate * self._shortfall <= target
-            if due or self._spent + self._cost(len(self._free)) <= 0.1 * work:
+            due = outlook.estimate * self._shortfall <= target
+            if due or self._spent + self._cost(len(self._free)) <= 0.1 * outlook.work:
                 self._balance(candidate, free)
                 if due:
                     # The next attempt waits until the estimate has fallen by what this one lacked.
-                    lacking = (objective - self.lower_bound) / max(estimate, 1e-300)
+                    lacking = (outlook.objective - self.lower_bound) / max(outlook.estimate, 1e-300)
                     self._shortfall = min(lacking, 3 * self._shortfall)
         # Balancing every non-zero coefficient gives a gap close to the true error, where the
         # plain one can lag by many orders: on unscaled columns or with a weak penalty.
-        if objective - self.lower_bound > target and self._spent + 4 * CALL_WORK <= 0.1 * work:
+        budget = (0.4 if outlook.progress <= target else 0.1) * outlook.work - self._spent
+        if outlook.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
             active = free | (x != 0)
             count = int(np.count_nonzero(active.any(axis=1)))
-            if (
-                len(self._free) < count <= MOST_BALANCED / problem.loss.width
-                and self._spent + self._cost(count) <= 0.1 * work
-            ):
-                self._balance(candidate, active)
+            if len(self._free) < count <= MOST_BALANCED / problem.loss.width:
+                if self._cost(count, candidate) <= budget:
+                    self._balance(candidate, active)
 
-    def _cost(self, n_columns: int) -> float:
-        data, width = self.problem.data, self.problem.loss.width
-        matrix = data.geometry.n_rows * row_gram_work(data.geometry, n_columns, width)
-        return CALL_WORK + 2 * data.pass_work + matrix + (n_columns * width) ** 3 / 3 / BLAS_SPEED
+    def _cost(self, n_columns: int, candidate: Candidate | None = None) -> float:
+        data, loss = self.problem.data, self.problem.loss
+        n_rows = float(data.geometry.n_rows)
+        if candidate is not None and loss.piecewise and not loss.quadratic:
+            n_rows *= data.run(rowwise.curvature_share, candidate.state)[1][0]
+        matrix = n_rows * row_gram_work(data.geometry, n_columns, loss.width)
+        factor = (n_columns * loss.width) ** 3 / 3 / BLAS_SPEED
+        return CALL_WORK + 2 * data.pass_work + matrix + factor
 
     def _balance(self, candidate: Candidate, chosen: Array) -> None:
         count = int(np.count_nonzero(chosen.any(axis=1)))
-        self._spent += self._cost(count)
+        self._spent += self._cost(count, candidate)
         x, state, gradient = candidate.x, candidate.state, candidate.gradient
         balanced = balance(self.problem, x, state, gradient, chosen, self._noise)
         rounds = 2 if balanced is None else balanced[3]

@@ -186,8 +186,9 @@ class _Fit:
         return overdue or expected <= monitor.threshold
 
     def _check(self, stage: Stage) -> None:
-        self.monitor.check(self.run.candidate(), self.run.work + self._steps * CALL_WORK)
-        self._checked_progress, self._checked_work = stage.gain + stage.move, self.run.work
+        run, self._checked_progress = self.run, stage.gain + stage.move
+        self.monitor.check(run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK)
+        self._checked_work = run.work
 
     def _record(self, limit: str | None) -> str | None:
         """Add the stage to the history. Returns why the fit ends here, if it does."""

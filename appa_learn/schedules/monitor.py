@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem import Candidate, Certificate, Problem, rowwise
 from ..problem.arrays import Array, inner
-from ..problem.certificate import CALL_WORK
+from ..problem.certificate import CALL_WORK, Outlook
 from ..problem.losses import PIECEWISE_QUADRATIC
 
 
@@ -39,7 +39,7 @@ class Monitor:
             return self.target
         return max(self.tol**2 * self.objective, self._floor)
 
-    def check(self, candidate: Candidate, work: float) -> None:
+    def check(self, candidate: Candidate, progress: float, work: float) -> None:
         """Take a candidate into account, and set `verdict` if the fit may stop."""
         certificate, objective = self.certificate, candidate.loss
         objective += self.problem.penalty.value(candidate.x)
@@ -57,7 +57,8 @@ class Monitor:
             return
         self.estimate = certificate.inspect(candidate, self.objective)
         if self.gap > self.target:
-            certificate.tighten(candidate, self.objective, self.estimate, self.target, work)
+            outlook = Outlook(self.objective, self.estimate, self.target, progress, work)
+            certificate.tighten(candidate, outlook)
         self.verdict = self._judge(candidate, objective)
 
     def _judge(self, candidate: Candidate, objective: float) -> str | None:
@@ -91,5 +92,5 @@ class Monitor:
         if self._last is not None and reason != "separable" and self.gap > 100 * self.estimate:
             if reason != "gap" or self.problem.data.pass_work < CALL_WORK:
                 self.certificate.inspect(self._last, self.objective)
-                self.certificate.tighten(self._last, self.objective, 0.0, 0.0, 0.0)
+                self.certificate.tighten(self._last, Outlook(self.objective))
         return self.gap

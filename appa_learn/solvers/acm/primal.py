@@ -25,11 +25,14 @@ class ACMRun(PrimalRun):
         self.comfort = 8 * problem.geometry.size / problem.geometry.n_rows
         # Whether the next full step is likely to be taken, so that one pass can try it.
         self._trusting = problem.loss.quadratic or context.warm
+        self._promised = 0.0
         self._gains: list[float] = []
 
     def step(self) -> float:
-        steps = 1 if self.second_order else min(self.passes_per_step, 3)
-        return sum(self.descend() for _ in range(steps))
+        if not self.second_order:
+            return sum(self.descend() for _ in range(min(self.passes_per_step, 3)))
+        # A step that kinks cut short gains little, though much may be left.
+        return max(self.descend(), self._promised)
 
     def descend(self) -> float:
         """One step of algorithm 1. Returns the decrease of the subproblem."""
@@ -41,6 +44,7 @@ class ACMRun(PrimalRun):
         move = target - x
         line = Line(sub, x, move, columns if len(columns) < len(x) - 1 else slice(None))
         first_slope = line.slope(0.0, gradient)
+        self._promised = -first_slope / 2
         if not first_slope < 0:
             return 0.0
 
