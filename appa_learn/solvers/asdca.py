@@ -7,7 +7,7 @@ import numpy as np
 from ..problem import Problem, Subproblem, rowwise
 from ..problem.arrays import Array, inner
 from .base import Solver
-from .batches import Batch
+from .batches import Batch, Iterate, worst_row_load
 from .checks import check_count, check_positive
 from .dual_run import DualRun
 from .orders import local_block, shuffled
@@ -101,14 +101,13 @@ class ASDCARun(DualRun):
             self._allowed = self._dual_value() - 4 * inner(subproblem.ridge * self._lag, self._lag)
         elif self._rule == "theorem":
             worst = self._worst_row_load()
+            self.count(1)
             self._theta = theorem_theta(worst / subproblem.modulus, self.batch_size)
         else:
             self._theta = float(self._rule)
 
     def _worst_row_load(self) -> float:
-        design = local_block(self.problem, self.name).design
-        self.count(1)
-        return float((design.weights * design.row_norms(self.subproblem.metric)).max())
+        return worst_row_load(local_block(self.problem, self.name), self.subproblem.metric)
 
     def _bold_theta(self) -> float:
         """The theorem's terms for the mean row, and for a batch's true top eigenvalue."""
@@ -145,35 +144,34 @@ class ASDCARun(DualRun):
     def sweep(self) -> None:
         """Run the paper's procedure for as long as its momentum remembers, or for one pass."""
         block, sub, theta = local_block(self.problem, self.name), self.subproblem, self._theta
-        anchor, (lower, upper) = rowwise.anchor_duals(sub.anchor), sub.thresholds()
+        anchor, whole = rowwise.anchor_duals(sub.anchor), self._iterate()
         touched, steps = np.zeros((len(self.image), 1)), 0
-
-        def primal(columns: Array | slice) -> Array:
-            image = self.image[columns]
-            if lower is None or upper is None:
-                return image.copy()
-            return image - np.minimum(np.maximum(image, lower[columns, None]), upper[columns, None])
-
         for rows in self._batches(block.design.active_rows):
             batch = Batch(block, rows)
             columns = batch.columns
-            point, lag = primal(columns), self._lag[columns]
+            part = whole.take(columns)
             if block.design.geometry.sparse:
-                lag = lag * (1 - theta) ** (steps - touched[columns])
-            query = point + (1 - theta) * lag
-            change = batch.relax_duals(query, self.state.u, theta, sub.smoothing, anchor)
-            self.image[columns] -= sub.metric[columns] * change
-            self._lag[columns] = (1 - theta) * (point + lag - primal(columns))
+                part = part._replace(lag=part.lag * (1 - theta) ** (steps - touched[columns]))
+            change = batch.relax_duals(part.query(), self.state.u, theta, sub.smoothing, anchor)
+            part = part.after(change)
+            self.image[columns], self._lag[columns] = part.image, part.lag
             touched[columns] = steps = steps + 1
             self.count(len(rows) / self.problem.geometry.n_rows)
             if self.context.interrupted():
                 break
         self._lag *= (1 - theta) ** (steps - touched)
 
+    def _iterate(self) -> Iterate:
+        sub = self.subproblem
+        return Iterate(self.image, self._lag, sub.metric, *sub.thresholds(), self._theta)
+
+    def _passes_per_sweep(self) -> int:
+        return 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)
+
     def _batches(self, rows: Array) -> list[Array]:
         rng, size = self.context.rng, self.batch_size
         per_pass = -(-len(rows) // size)
-        passes = 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)
+        passes = self._passes_per_sweep()
         if self._rule == "theorem":
             return [rng.choice(rows, size, replace=False) for _ in range(passes * per_pass)]
         orders = shuffled(rows, rng, passes).reshape(passes, -1)
