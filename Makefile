@@ -18,7 +18,7 @@ test: $(VENV)/built $(VENV)/test.extra
 lint: $(VENV)/test.extra $(VENV)/dev.extra
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
-	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	PATH="$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/mypy
 
 notebooks: $(VENV)/built $(VENV)/test.extra $(VENV)/dev.extra

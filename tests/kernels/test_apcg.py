@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from appa_learn._kernels.apcg import apcg_steps
 from numpy.testing import assert_allclose
 
+from appa_learn._kernels.apcg import apcg_steps
 from tests.kernels.inputs import N_ROWS, PENALTIES, Setting, plain_matrix, setting
 from tests.kernels.plain import LOSSES
 

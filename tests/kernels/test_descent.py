@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from appa_learn._kernels.descent import ColumnCurvature, GramCurvature, SoftmaxCurvature
-from appa_learn._kernels.rows import Rows
 from numpy.testing import assert_allclose, assert_array_equal
 
+from appa_learn._kernels.descent import ColumnCurvature, GramCurvature, SoftmaxCurvature
+from appa_learn._kernels.rows import Rows
 from tests.kernels.inputs import PENALTIES, STORAGES, X
 
 # The columns that ACM hands over are centred already.

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from appa_learn._kernels.rows import Rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 from appa_learn._kernels import products
+from appa_learn._kernels.rows import Rows
 from tests.kernels.inputs import N_ROWS, plain_matrix, setting
 from tests.kernels.plain import EPSILON, LOSSES, QUANTILE
 from tests.reference import row_losses

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from appa_learn._kernels.sampling import shuffle
 from numpy.testing import assert_array_equal
 from scipy.stats import chisquare
+
+from appa_learn._kernels.sampling import shuffle
 
 
 def shuffled(n_orders, length, seed):

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from appa_learn._kernels.svrg import svrg_steps
 from numpy.testing import assert_allclose, assert_array_equal
 
+from appa_learn._kernels.svrg import svrg_steps
 from tests.kernels.inputs import N_ROWS, PENALTIES, Setting, plain_matrix, setting
 from tests.kernels.plain import LOSSES
 

@@ -1,0 +1,3 @@
+from numpy.typing import NDArray
+
+def shuffle(orders: NDArray, seed: int) -> None: ...

@@ -1,0 +1,22 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .rows import Rows
+
+def sdca_steps(
+    rows: Rows,
+    loss: dict[str, Any],
+    y: NDArray,
+    weights: NDArray,
+    smoothing: float,
+    anchor: NDArray | None,
+    metric: NDArray,
+    lower: NDArray | None,
+    upper: NDArray | None,
+    u: NDArray,
+    image: NDArray,
+    order: NDArray,
+    moved: NDArray | None = ...,
+    precision: float = ...,
+) -> tuple[float, int]: ...

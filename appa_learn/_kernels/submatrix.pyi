@@ -1,0 +1,28 @@
+from numpy.typing import NDArray
+
+from .rows import Rows
+
+def gather(
+    rows: Rows,
+    chosen: NDArray,
+    factors: NDArray,
+    columns: NDArray,
+    slots: NDArray,
+    scales: NDArray,
+    out: NDArray,
+    start: int,
+    stop: int,
+) -> None: ...
+def sparse_gram(
+    rows: Rows,
+    chosen: NDArray,
+    weights: NDArray,
+    slots: NDArray,
+    scales: NDArray,
+    out: NDArray,
+    start: int,
+    stop: int,
+) -> None: ...
+def sparse_columns(
+    rows: Rows, chosen: NDArray, factors: NDArray, slots: NDArray, scales: NDArray
+) -> tuple[NDArray, NDArray, NDArray]: ...
