@@ -40,8 +40,7 @@ class DirectTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling, difficulty: float) -> None:
         super().__init__(run, scaling)
-        from .second_order import K
-        self.weight = scaling.weight_for(K("QD", 1.3) * max(difficulty, 1) ** 0.5 * self.modulus)
+        self.weight = scaling.weight_for(1.3 * max(difficulty, 1) ** 0.5 * self.modulus)
         self._stages_left = 80
 
     def stage_over(self, stage: Stage) -> bool:
@@ -59,14 +58,12 @@ class SmoothTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         super().__init__(run, scaling)
-        from .second_order import K
-        self.K = K
-        self.weight = self._first = scaling.weight_for(K("Q", 2) * run.comfort * self.modulus)
+        self.weight = self._first = scaling.weight_for(2 * run.comfort * self.modulus)
         self._ratios: list[float] = []
         self._accelerated = True
 
     def stage_over(self, stage: Stage) -> bool:
-        return stage.gain <= self.K("C", 4) * stage.move or stage.steps >= _MOST_STEPS
+        return stage.gain <= 4 * stage.move or stage.steps >= _MOST_STEPS
 
     def next_centres(self, stage: Stage, subproblem: Subproblem, accelerated: bool) -> None:
         self._accelerated = accelerated
