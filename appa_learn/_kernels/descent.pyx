@@ -7,12 +7,14 @@ where the L1 term's slopes are `lower` below zero and `upper` above it.
 
 import numpy as np
 
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
 from .rows cimport (
     Matrix,
     Point,
     Rows,
+    clamp,
     column_at,
     plain_point,
     row_dot,
@@ -58,6 +60,28 @@ cdef class Curvature:
                 out[position] = self.pull(chosen[position], &trace[0])
         return out.base
 
+    cdef inline double visit(
+        self, const double* terms, Py_ssize_t size, double bend, double* point, double* trace,
+        Py_ssize_t j,
+    ) noexcept nogil:
+        """Minimise over coordinate j, on which M has the entry `bend`; return the decrease."""
+        cdef double old = point[j], ridge = terms[2 * size + j]
+        cdef double lower = terms[3 * size + j], upper = terms[4 * size + j]
+        cdef double slope = terms[size + j] + ridge * (old - terms[j]) + self.pull(j, trace)
+        bend += ridge
+        cdef double new = shrink(old * bend - slope, lower, upper) / bend
+        cdef double change = new - old
+        if change == 0:
+            return 0
+        point[j] = new
+        self.push(j, change, trace)
+        if new * old > 0:
+            return 0.5 * bend * change * change
+        return (
+            l1_term(old, lower, upper) - l1_term(new, lower, upper)
+            - change * (slope + 0.5 * bend * change)
+        )
+
     def descend(
         self, const double[:, ::1] terms, double[::1] point, double[::1] trace,
         const int64_t[::1] order,
@@ -67,26 +91,46 @@ cdef class Curvature:
         The rows of `terms` are origin, slope, ridge, lower and upper.
         """
         cdef const double[::1] diagonal = self.diagonal
-        cdef Py_ssize_t position, j
-        cdef double decrease = 0, old, new, bend, slope, change, lower, upper
+        cdef Py_ssize_t position, j, size = point.shape[0]
+        cdef double decrease = 0
         with nogil:
             for position in range(order.shape[0]):
                 j = order[position]
-                old, bend, lower, upper = point[j], diagonal[j] + terms[2, j], terms[3, j], terms[4, j]
-                slope = terms[1, j] + terms[2, j] * (old - terms[0, j]) + self.pull(j, &trace[0])
-                new = shrink(old * bend - slope, lower, upper) / bend
-                change = new - old
-                if change == 0:
-                    continue
-                point[j] = new
-                self.push(j, change, &trace[0])
-                if new * old > 0:
-                    decrease += 0.5 * bend * change * change
-                else:
-                    decrease += (
-                        l1_term(old, lower, upper) - l1_term(new, lower, upper)
-                        - change * (slope + 0.5 * bend * change)
-                    )
+                decrease += self.visit(&terms[0, 0], size, diagonal[j], &point[0], &trace[0], j)
+        return decrease
+
+    def descend_where_it_pays(
+        self, const double[:, ::1] terms, double[::1] point, double[::1] trace,
+        double[::1] yields, double[::1] credits,
+    ):
+        """Spend the cost of one sweep, most on coordinates that have yielded most for their cost.
+
+        In each round a coordinate earns credit by its yield, and is visited once it has a whole
+        one. Sparse columns differ in length by orders of magnitude, and those that converge
+        slowly are mostly short. Both arrays carry over from call to call.
+        """
+        cdef Matrix m = self.rows.matrix
+        cdef const double[::1] diagonal = self.diagonal
+        cdef Py_ssize_t j, size = point.shape[0], width = size // m.n_rows
+        cdef double[::1] costs = np.empty(size)
+        cdef double decrease = 0, budget = 0, spent = 0, mass = 0, rate, gain
+        with nogil:
+            for j in range(size):
+                costs[j] = row_start(&m, j // width + 1) - row_start(&m, j // width) + 15
+                budget += costs[j]
+                mass += costs[j] * yields[j]
+            while spent < budget:
+                rate, mass = (0.06 * budget / mass if mass > 1e-280 else 0), 0
+                for j in range(size):
+                    credits[j] += clamp(rate * yields[j], 0.006, 1) if rate else 1
+                    if credits[j] >= 1:
+                        credits[j] -= 1
+                        gain = self.visit(&terms[0, 0], size, diagonal[j], &point[0], &trace[0], j)
+                        yields[j] = sqrt(0.5 * yields[j] * yields[j] + fabs(gain) / costs[j])
+                        decrease += gain
+                        spent += costs[j]
+                    mass += costs[j] * yields[j]
+                spent += size
         return decrease
 
 

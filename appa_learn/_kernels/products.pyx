@@ -46,10 +46,11 @@ cdef Sweep begin_sweep(
         either = out
     sweep.width, sweep.stride = either.shape[1], column_stride(either)
     sweep.class_stride = either.strides[1] // <Py_ssize_t> sizeof(double)
-    sweep.x = NULL if x is None else &x[0, 0]
+    sweep.x = NULL
     sweep.out = NULL if out is None else &out[0, 0]
     sweep.offsets, sweep.totals = &scratch[0, 0], &scratch[1, 0]
     if x is not None:
+        sweep.x = &x[0, 0]
         for k in range(sweep.width):
             sweep.offsets[k] = common_dot(m, sweep.x + k * sweep.class_stride, sweep.stride)
     return sweep

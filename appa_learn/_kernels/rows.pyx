@@ -25,7 +25,9 @@ cdef class Rows:
     def __init__(self, shape, values, indices=None, offsets=None, shift=None, intercept=False):
         cdef Matrix* m = &self.matrix
         m.n_rows, m.n_columns = shape
-        m.sparse = indices is not None
+        if values.dtype != np.float32 and values.dtype != np.float64:
+            raise ValueError(f"The kernels need float32 or float64 entries, not {values.dtype}.")
+        m.sparse, m.metric_stride = indices is not None, 1
         m.single = values.dtype == np.float32
         m.values = address(values)
         if m.sparse:

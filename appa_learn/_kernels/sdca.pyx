@@ -14,6 +14,7 @@ from .rows cimport (
     look_ahead,
     plain_point,
     prefetch,
+    prefetch_columns,
 )
 
 
@@ -30,7 +31,7 @@ def sdca_steps(
     in `moved`, if given. Returns a lower bound on the dual's rise, and the number of such rows.
     """
     cdef Matrix m = rows.matrix
-    cdef Py_ssize_t width = loss.width, stride = column_stride(image), length = order.shape[0]
+    cdef Py_ssize_t width = loss.width, length = order.shape[0]
     cdef Py_ssize_t position = 0, i, k, member, earlier, n_moved = 0
     cdef double[:, ::1] scratch = np.empty((3, width))
     cdef double[:, ::1] dots = np.empty((width, GROUP)), factors = np.empty((width, GROUP))
@@ -44,6 +45,17 @@ def sdca_steps(
     cdef Group group
     cdef Point point = plain_point(NULL)
     point.metric = &metric[0]
+    # A long sparse run is bound by cache misses, which halve if a column's data is in one place.
+    cdef bint packed = m.sparse and m.n_columns > 2 ** 13 and 32 * length > m.n_columns
+    cdef double[:, :] result = image, together
+    if packed:
+        together = np.empty((image.shape[0], width + 1))
+        image, point.metric, m.metric_stride = together[:, :width], &together[0, width], width + 1
+        for i in range(image.shape[0]):
+            together[i, width] = metric[i]
+            for k in range(width):
+                image[i, k] = result[i, k]
+    cdef Py_ssize_t stride = column_stride(image)
     if lower is not None:
         point.lower, point.upper = &lower[0], &upper[0]
 
@@ -52,6 +64,8 @@ def sdca_steps(
             take_group(&m, &order[0], position, length, &group)
             if not grouped:
                 group.count = 1
+            if packed:
+                prefetch_columns(&m, group.rows[2], &image[0, 0], stride)
             for k in range(width):
                 point.base = &image[0, k]
                 group_margins(&m, &group, &point, stride, &dots[k, 0], cross if k == 0 else NULL)
@@ -83,4 +97,8 @@ def sdca_steps(
                 total = group_axpy(&m, &group, &factors[k, 0], point.metric, &image[0, k], stride)
                 common_axpy(&m, total, point.metric, &image[0, k], stride)
             position += group.count
+        if packed:
+            for i in range(image.shape[0]):
+                for k in range(width):
+                    result[i, k] = image[i, k]
     return gain, n_moved

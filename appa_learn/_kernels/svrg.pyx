@@ -8,7 +8,7 @@ is owed when a row next reads it.
 
 import numpy as np
 
-from libc.math cimport ceil, log, log1p
+from libc.math cimport ceil, expm1, log, log1p
 
 from .losses cimport Loss, row_terms
 from .rows cimport (
@@ -37,15 +37,20 @@ cdef struct Backlog:
     const double* drift
     const double* lower  # NULL without thresholds
     const double* upper
-    const double* approach  # approach[k] = 1 - (1 + step)^-k
     int64_t* applied
     double step
-    double inverse_step
-    double decay
+    const double* table  # table[k] = 1 - (1 + step)^-k
+    const double* own_steps  # a step for each coordinate in place of `step`, or NULL
+
+
+cdef inline double approach(const Backlog* b, double step, Py_ssize_t count) noexcept nogil:
+    """The share of the way to their limit that `count` maps cover."""
+    return b.table[count] if step == b.step else -expm1(-count * log1p(step))
 
 
 cdef inline double repeat_map(
-    const Backlog* b, double x, double drift, double lower, double upper, Py_ssize_t count
+    const Backlog* b, double step, double x, double drift, double lower, double upper,
+    Py_ssize_t count,
 ) noexcept nogil:
     """Apply the map `count` times. On each side of zero it is a geometric approach to a limit."""
     cdef double edge, limit, side
@@ -58,37 +63,44 @@ cdef inline double repeat_map(
             continue
         side = 1 if x - drift > upper else -1
         edge = drift + (upper if side > 0 else lower)
-        limit = -edge * b.inverse_step
+        limit = -edge / step
         taken = count
-        if side * (x + b.approach[count - 1] * (limit - x) - edge) <= 0 and edge != 0:
+        if side * (x + approach(b, step, count - 1) * (limit - x) - edge) <= 0 and edge != 0:
             taken = <Py_ssize_t> min(
-                <double> count, max(1.0, ceil(log((x - limit) / (edge - limit)) / log1p(b.step)))
+                <double> count, max(1.0, ceil(log((x - limit) / (edge - limit)) / log1p(step)))
             )
-        x += b.approach[taken] * (limit - x)
+        x += approach(b, step, taken) * (limit - x)
         count -= taken
     return x
 
 
 cdef inline void catch_up(const Backlog* b, Py_ssize_t j, Py_ssize_t now) noexcept nogil:
     cdef Py_ssize_t k, at, count = now - b.applied[j]
+    cdef double step = b.step if b.own_steps == NULL else b.own_steps[j]
     b.applied[j] = now
     for k in range(b.width):
         at = j * b.stride + k * b.class_stride
         if b.lower == NULL:
-            b.x[at] -= b.approach[count] * (b.drift[at] * b.inverse_step + b.x[at])
+            b.x[at] -= approach(b, step, count) * (b.drift[at] / step + b.x[at])
         else:
-            b.x[at] = repeat_map(b, b.x[at], b.drift[at], b.lower[j], b.upper[j], count)
+            b.x[at] = repeat_map(b, step, b.x[at], b.drift[at], b.lower[j], b.upper[j], count)
 
 
 cdef inline void map_once(const Backlog* b, Py_ssize_t n_columns) noexcept nogil:
     """One map on all the stored columns of dense data, in loops that vectorise."""
     cdef Py_ssize_t j, k
-    cdef double decay = b.decay
+    cdef double decay = 1 / (1 + b.step)
     cdef double* x
     cdef const double* drift
     for k in range(b.width):
         x, drift = b.x + k * b.class_stride, b.drift + k * b.class_stride
-        if b.lower == NULL:
+        if b.own_steps != NULL:
+            for j in range(n_columns):
+                x[j] -= drift[j]
+                if b.lower != NULL:
+                    x[j] = shrink(x[j], b.lower[j], b.upper[j])
+                x[j] /= 1 + b.own_steps[j]
+        elif b.lower == NULL:
             for j in range(n_columns):
                 x[j] = (x[j] - drift[j]) * decay
         else:
@@ -101,25 +113,29 @@ def svrg_steps(
     const double[:, ::1] anchor, const double[::1] metric, const double[::1] lower,
     const double[::1] upper, double step, const double[:, ::1] snapshot,
     const double[:, :] drift, double[:, :] x, const int64_t[::1] order,
+    const double[::1] own_steps=None,
 ):
     """Take one step for each row of `order`, coordinate j's of length step * metric[j].
 
     `snapshot` holds the loss's derivatives at the snapshot, and `importance` each row's weight
-    over its probability. `drift`, `lower` and `upper` include the step's length.
+    over its probability. `drift`, `lower` and `upper` include the step's length. The map
+    divides by 1 + `own_steps`, if given, for a metric that is not the inverse strong convexity.
     """
     cdef Matrix m = rows.matrix
     cdef Py_ssize_t width = loss.width, length = order.shape[0], position, i, j, k, entry, next_row
     cdef double[:, ::1] scratch = np.empty((3, width))
-    cdef double[::1] approach = -np.expm1(np.arange(length + 1) * -log1p(step))
+    cdef double[::1] table = -np.expm1(np.arange(length + 1) * -log1p(step))
     cdef int64_t[::1] applied = np.zeros(x.shape[0], dtype=np.int64)
     cdef double change
     cdef bint anchored = anchor is not None
     cdef Point point
     cdef Backlog backlog = Backlog(
         width=width, stride=column_stride(x), class_stride=x.strides[1] // 8, x=&x[0, 0],
-        drift=&drift[0, 0], lower=NULL, upper=NULL, approach=&approach[0], applied=&applied[0],
-        step=step, inverse_step=1 / step, decay=1 / (1 + step),
+        drift=&drift[0, 0], lower=NULL, upper=NULL, applied=&applied[0], step=step,
+        table=&table[0], own_steps=NULL,
     )
+    if own_steps is not None:
+        backlog.own_steps = &own_steps[0]
     if lower is not None:
         backlog.lower, backlog.upper = &lower[0], &upper[0]
 

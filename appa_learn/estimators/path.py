@@ -11,8 +11,9 @@ from appa_learn.estimators.base import LinearModel
 from appa_learn.estimators.checks import RULES, check_value
 from appa_learn.estimators.grid import alpha_grids
 from appa_learn.estimators.outcomes import Outcome, warn_if_short
-from appa_learn.estimators.run import Run
+from appa_learn.estimators.run import Run, open_run
 from appa_learn.estimators.tasks import Tasks
+from appa_learn.schedules import Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,8 @@ def trace_path(
     intercepts = np.zeros(coefs.shape[:2])
 
     def job(k: int) -> list[Outcome]:
-        data, rows, start, outcomes = tasks.data(k), tasks.outputs(k), None, {}
+        data, rows, outcomes = tasks.data(k), tasks.outputs(k), dict[int, Outcome]()
+        path = Path(data, len(alphas), *run.settings)
         rng = run.generator(k) if fold is None else run.generator(k, fold)
         for i in np.argsort(-alphas, kind="stable"):
             if run.cancelled:
@@ -73,13 +75,13 @@ def trace_path(
                 f"alpha={alphas[i]:.3g}",
             )
             name = ", ".join(filter(None, parts))
-            if start is not None and run.out_of_time:
+            if outcomes and run.out_of_time:
                 # Even a gap would cost passes over X, so the last model stands in, uncertified.
                 outcomes[i] = Outcome.out_of_time(name)
             else:
                 problem = run.problem(data, float(alphas[i]), l1_ratio)
-                solution = run.solve(problem, rng, start, name)
-                start, outcomes[i] = solution.start, Outcome.of(solution, name)
+                solution = run.solve(problem, rng, path, name)
+                outcomes[i] = Outcome.of(solution, name)
             coefs[i, rows], intercepts[i, rows] = solution.coef.T, solution.intercept
         return [outcomes[i] for i in sorted(outcomes)]
 
@@ -141,7 +143,7 @@ def regularization_path(
     for name, value in (("alphas", alphas), ("eps", eps)):
         check_value("regularization_path", name, value, RULES[name])
     estimator = clone(estimator)
-    with Run(estimator, X, y, sample_weight) as run:
+    with open_run(estimator, X, y, sample_weight) as run:
         if np.size(getattr(estimator, "l1_ratio", 0)) > 1:
             raise ValueError("regularization_path needs a single l1_ratio, not several.")
         tasks = run.pose(run.sample, run.n_threads)

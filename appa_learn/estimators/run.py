@@ -10,14 +10,14 @@ import numpy as np
 
 from appa_learn.estimators.callbacks import CallbackTask
 from appa_learn.estimators.checks import check_parameters, is_integer
-from appa_learn.estimators.inputs import Sample, read_sample, read_weights
+from appa_learn.estimators.inputs import Sample, is_dask, read_sample, read_weights
 from appa_learn.estimators.outcomes import Outcome
 from appa_learn.estimators.progress import Progress
 from appa_learn.estimators.tasks import Model, Tasks
 from appa_learn.estimators.threads import count_threads, map_on_threads
-from appa_learn.problem import LocalData, Penalty, Problem
-from appa_learn.schedules import Knobs, Limits, Solution, Start, solve
-from appa_learn.solvers import resolve_solver
+from appa_learn.problem import Dataset, Penalty, Problem
+from appa_learn.schedules import Knobs, Limits, Path, Schedule, Solution, Start, solve
+from appa_learn.solvers import Solver, resolve_solver
 
 Result = TypeVar("Result")
 ModelSoFar = Callable[[], tuple[np.ndarray, np.ndarray]]
@@ -58,7 +58,7 @@ class Run:
         self.title = type(estimator).__name__
         self.model: Model = estimator._model()
         self.solver = resolve_solver(estimator.solver)
-        self.sample = read_sample(estimator, X, y, sample_weight)
+        self.sample = self._read(estimator, X, y, sample_weight)
         self.n_features: int = self.sample.X.shape[1]
         self.penalty_weights = read_weights(
             estimator.penalty_weights, "penalty_weights", self.n_features, "feature"
@@ -80,12 +80,23 @@ class Run:
         self._entropy = _draw_entropy(estimator.random_state)
         self._cancel = threading.Event()
 
+    def _read(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
+        return read_sample(estimator, X, y, sample_weight)
+
+    def _solve(self, problem: Problem, *settings: Any) -> Solution:
+        return solve(problem, *settings)
+
     def __enter__(self) -> "Run":
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if kind is not None and self.progress:
             self.progress.close(f"stopped by {kind.__name__}", complete=False)
+
+    @property
+    def settings(self) -> tuple[type[Schedule], Knobs, Solver, Limits]:
+        """What every solve has in common."""
+        return self.model.schedule, self.knobs, self.solver, self.limits
 
     @property
     def cancelled(self) -> bool:
@@ -114,7 +125,7 @@ class Run:
         """Run numbered jobs on threads; an error or Ctrl-C stops the solves in all of them."""
         return map_on_threads(job, count, n_threads, self._cancel)
 
-    def problem(self, data: LocalData, alpha: float, l1_ratio: float) -> Problem:
+    def problem(self, data: Dataset, alpha: float, l1_ratio: float) -> Problem:
         """Put a penalty on some data."""
         penalty = Penalty.elastic_net(
             self.n_features, alpha, l1_ratio, weights=self.penalty_weights, positive=self.positive
@@ -125,17 +136,32 @@ class Run:
         self,
         problem: Problem,
         rng: np.random.Generator,
-        start: Start | None,
+        start: Start | Path | None,
         name: str,
         on_stage: Callable[[ModelSoFar], bool] | None = None,
     ) -> Solution:
         """Solve one problem. `name` identifies it in the progress display."""
         watcher = Watcher(self._cancel, self.progress, name, on_stage)
-        settings = self.model.schedule, self.knobs, self.solver, self.limits
-        solution = solve(problem, *settings, rng=rng, start=start, observer=watcher)
+
+        def by_schedule(start: Start | None) -> Solution:
+            return self._solve(problem, *self.settings, rng, start, watcher)
+
+        if isinstance(start, Path):
+            solution = start.solve(problem, rng, watcher, by_schedule)
+        else:
+            solution = by_schedule(start)
         if self.progress:
             self.progress.finish(watcher)
         return solution
+
+
+def open_run(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Run:
+    """Return the run for this X: in memory, or over its Dask chunks."""
+    if not is_dask(X):
+        return Run(estimator, X, y, sample_weight)
+    from appa_learn.distributed.run import ChunkedRun
+
+    return ChunkedRun(estimator, X, y, sample_weight)
 
 
 class Fit:

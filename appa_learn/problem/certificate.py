@@ -77,7 +77,10 @@ class Certificate:
         size = self.problem.data.run(rowwise.dual_distance, candidate.state, None)[1][0] ** 0.5
         # What rounding may leave of a gradient that is zero in exact arithmetic.
         self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
-        relaxed = self._dual_value(candidate.x, candidate.state, candidate.gradient)
+        x, gradient, free = candidate.x, candidate.gradient, self._free
+        held = inner(gradient[free], x[free])
+        relaxed, rounding = self._dual_value(x, candidate.state, gradient, held)
+        self.rounding = min(rounding, 1e-9 * objective)
         if not len(self._free):
             self.lower_bound = max(self.lower_bound, relaxed)
             return objective - self.lower_bound
@@ -129,27 +132,36 @@ class Certificate:
         rounds = 2 if balanced is None else balanced[3]
         self.passes += rounds if count == 1 else 2 * rounds + 1
         if balanced is not None:
-            self.lower_bound = max(self.lower_bound, self._dual_value(*balanced[:3]))
+            # Where Newton's steps on the free coefficients alone lead is a guess at their optimum.
+            reach = np.maximum(np.abs(x), np.abs(balanced[0]) * (count <= len(self._free)))
+            residual = self.problem.penalty.shrink(-balanced[2])[self._free]
+            bound = self._dual_value(x, *balanced[1:3])[0]
+            bound -= inner(np.abs(residual), reach[self._free])
+            self.lower_bound = max(self.lower_bound, bound)
 
-    def _dual_value(self, x: Array, duals: RowState, gradient: Array) -> float:
-        """The dual objective with the free coefficients held at x, less rounding errors."""
+    def _dual_value(
+        self, x: Array, duals: RowState, gradient: Array, held: float = 0.0
+    ) -> tuple[float, float]:
+        """The dual objective less its rounding error, and that error.
+
+        `held` is the free coefficients' term, which is zero if they are balanced.
+        """
         penalty = self.problem.penalty
         scales, slack = {1.0}, 0.0
         if penalty.has_l1:
             excess = np.abs(penalty.shrink(-gradient))
             # An excess at the level of rounding is charged at x instead of shrinking all duals.
             beyond = np.maximum(excess - self._noise, 0)
-            slack = inner(excess - beyond, np.abs(x))
+            slack = inner((excess - beyond) * self._needs_scaling, np.abs(x))
             ratios = beyond / np.where(penalty.l1 > 0, penalty.l1, np.inf)
             # With a weak L2 term, scaling can beat paying for the excess: try both.
             scales = {1 / (1 + (ratios * self._needs_scaling).max()), 1 / (1 + ratios.max())}
-        held = inner(gradient[self._free], x[self._free])
-        best = -np.inf
+        best = (-np.inf, 0.0)
         for scale in scales:
             excess = penalty.shrink(-scale * gradient)
             conjugate, size = self.problem.data.run(rowwise.conjugate, duals, scale)[1]
-            self.rounding = 16 * EPSILON * size + slack
+            rounding = 16 * EPSILON * size + slack
             with np.errstate(over="ignore"):
                 ridge_term = 0.5 * inner(excess * self._inverse_l2, excess)
-            best = max(best, scale * held - conjugate - ridge_term - self.rounding)
+            best = max(best, (scale * held - conjugate - ridge_term - rounding, rounding))
         return best

@@ -43,6 +43,9 @@ class Block:
             work,
         )
 
+    def rounded(self) -> Block:
+        return Block(self.design.rounded, self.y, self.loss)
+
     def loss_value(self, z: Array) -> float:
         return sum(self.over_rows(losses.value, z))
 

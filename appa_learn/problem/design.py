@@ -137,6 +137,21 @@ class Design:
         return as_rows(self.X.T)
 
     @cached_property
+    def rounded(self) -> Design:
+        """A centred float32 copy, which halves the traffic of a pass; or self, where it would not."""
+        X, geometry = self.X, self.geometry
+        in_range = 1e-40 < geometry.scale.min() and geometry.scale.max() < 1e40
+        if geometry.sparse or X.dtype == np.float32 or self.transposed or not in_range:
+            return self
+        copy = np.empty(X.shape, dtype=np.float32)
+        self.over_rows(
+            lambda start, stop: np.subtract(X[start:stop], self.shift, out=copy[start:stop])
+        )
+        design = Design.piece(copy, self.weights, geometry)
+        design.shift, design.threads = np.zeros_like(self.shift), self.threads
+        return design
+
+    @cached_property
     def active_rows(self) -> Array:
         return np.flatnonzero(self.weights).astype(np.int64, copy=False)
 

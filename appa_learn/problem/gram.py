@@ -180,10 +180,11 @@ def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array
     The jitter is the relative rise of the diagonal, raised until rounding errors are covered.
     """
     diagonal = matrix.diagonal()
+    cholesky = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
     while jitter < 1e3:
         damped = matrix.copy()
         damped.flat[:: len(matrix) + 1] = diagonal * (1 + jitter) + ridge
-        factor, failed = lapack.dpotrf(damped.T, lower=True, clean=False, overwrite_a=True)
+        factor, failed = cholesky(damped.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return factor, jitter
         jitter *= 30
@@ -193,4 +194,5 @@ def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array
 
 def back_substitute(factor: Array, right: Array) -> Array:
     """Solve with a factor from `factorise`."""
-    return blas.dtrsv(factor, blas.dtrsv(factor, right, lower=True), lower=True, trans=1)
+    solve = blas.strsv if factor.dtype == np.float32 else blas.dtrsv
+    return solve(factor, solve(factor, right, lower=True), lower=True, trans=1)

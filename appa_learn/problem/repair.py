@@ -59,7 +59,7 @@ def balance(
     free coefficient stays unbalanced by more than its `noise`.
     """
     data, penalty, width = problem.data, problem.penalty, problem.loss.width
-    free, x = problem.free[:, None], x.copy()
+    free = problem.free[:, None]
     only_free = not (chosen & ~free).any()
     signs, worst, factor, found = np.sign(x), np.inf, None, None
     # Without an L2 term, a gradient past its threshold would force all duals to shrink.
@@ -68,8 +68,9 @@ def balance(
         excess = penalty.shrink(-gradient)
         unbalanced = watched & (np.abs(excess) > noise)
         if not (unbalanced & free).any():
-            found = x.copy(), duals, gradient, rounds
-            if (rounds or only_free) and not unbalanced.any():
+            found = x, duals, gradient, rounds
+            # A constrained coefficient allows a positive gradient, but the bound is then loose.
+            if (rounds or (only_free and not penalty.positive)) and not unbalanced.any():
                 break
         if (unbalanced & ~chosen).any():
             signs = np.where(unbalanced & ~chosen, np.sign(excess), signs)
@@ -96,7 +97,7 @@ def balance(
         worst, solved, step = size, np.zeros(len(kept)), problem.zeros()
         solved[kept] = back_substitute(factor, slope)
         step[columns] = solved.reshape(-1, width) / spread
-        x -= step
+        x = x - step
         duals, (gradient,) = data.run(_move_duals, duals, step)
     if found is None and width == 1 and not problem.free[:-1].any():
         duals, (gradient,) = data.run(_shrink_one_side, duals, *data.run(_side_sums, duals)[1])

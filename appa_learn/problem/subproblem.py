@@ -57,7 +57,7 @@ class Subproblem:
         trace = geometry.n_rows * problem.row_load(self.metric)
         return min(problem.data.top_eigenvalue * longest, trace)
 
-    def thresholds(self, step: float = 1.0) -> tuple[Array | None, Array | None]:
+    def thresholds(self, step: Array | float = 1.0) -> tuple[Array | None, Array | None]:
         """The kernels' shrinking thresholds for steps of `step * metric`."""
         if not self.penalty.thresholds:
             return None, None

@@ -2,6 +2,7 @@
 
 from .black_box import minimize
 from .loop import Limits, Observer, Solution, Start, solve
+from .path import Path
 from .schedule import (
     APPA,
     AcceleratedAPPA,
@@ -23,6 +24,7 @@ __all__ = [
     "Knobs",
     "Limits",
     "Observer",
+    "Path",
     "Schedule",
     "Solution",
     "Start",

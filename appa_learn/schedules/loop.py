@@ -106,6 +106,7 @@ class _Fit:
         self.problem, self.knobs, self.limits, self.observer = problem, knobs, limits, observer
         counted = knobs.passes_per_stage is not None
         context = Context(rng, schedule.needs_dual, start is not None, counted)
+        context.as_printed = bool(knobs.proximal_weight)
         context.interrupted = lambda: self._interruption() is not None
         if observer is not None:
             context.note = observer.note
@@ -226,7 +227,8 @@ class _Fit:
         return self._steps - self._certified_at < extra
 
     def _consider_switch(self) -> None:
-        successor = self.run.successor(self.monitor.estimate, self.monitor.threshold)
+        error = self.monitor.estimate if self.problem.loss.smooth else self.monitor.gap
+        successor = self.run.successor(error, self.monitor.threshold)
         if successor is not None:
             successor.passes, successor.work = self.run.passes, self.run.work
             self.run: Run = successor

@@ -48,16 +48,21 @@ class DualRun(Run):
 
     def _first_duals(self, subproblem: Subproblem) -> Array:
         """Set the duals; return A'(weights * u)."""
+        self.state, zero = self.data.run(_zero_duals)[0], self.problem.zeros()
         start = self.context.inherited.get("duals")
-        if start is None and self.context.warm:
+        if start is None and (self.context.warm or self.context.as_printed):
+            # Algorithm 3 of Frostig et al. starts from the loss's derivatives at x.
             smoothing = subproblem.smoothing or 1e-3 * self.problem.kink_smoothing
             start = self.data.run(rowwise.evaluate, self.x, smoothing, None)[0]
             self.count(1)
         if start is None:
-            self.state = self.data.run(_zero_duals)[0]
-            return self.problem.zeros()
-        self.state, (gradient,) = self.data.run(_own_duals, start)
+            return zero
+        state, (gradient,) = self.data.run(_own_duals, start)
         self.count(1)
+        # Under a small weight those duals can be far worse than none.
+        if subproblem.dual_value(state, gradient) < subproblem.dual_value(self.state, zero):
+            return zero
+        self.state = state
         return gradient
 
     def moved(self) -> None:

@@ -26,6 +26,8 @@ class Context:
     warm: bool = False
     # Whether steps must be single passes, because the user counts them.
     single_passes: bool = False
+    # Whether the user has set the proximal weight.
+    as_printed: bool = False
     # What the last run on the same data left for the next; see `Run.leave`.
     inherited: dict[str, Any] = field(default_factory=dict)
     interrupted: Callable[[], bool] = lambda: False
@@ -80,8 +82,8 @@ class Run(ABC):
         """A primal solver's measure of optimality on the subproblem."""
         raise NotImplementedError
 
-    def successor(self, gap: float, target: float) -> Run | None:
-        """A run that should take over, given the gap's latest estimate."""
+    def successor(self, error: float, target: float) -> Run | None:
+        """A run that should take over, given the latest estimate of the error."""
         return None
 
     def leave(self) -> dict[str, Any]:

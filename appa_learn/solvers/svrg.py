@@ -68,13 +68,16 @@ class SVRGRun(PrimalRun):
         before = self.x, self.slope(), self.value()
         evaluated = snapshot, (self.smoothed, self.loss, self.gradient)
         order, importance, step = self._draw()
-        drift = self.block.design.layout(
-            step * sub.metric * (self.gradient - sub.weights * sub.centre)
-        )
+        # A given step is the same for all coordinates; the automatic one follows the metric.
+        stretch = None if self._fixed_step is None else sub.ridge
+        lengths = sub.metric if stretch is None else np.ones_like(stretch)
+        drift = self.block.design.layout(step * lengths * (self.gradient - sub.weights * sub.centre))
         x = np.array(self.x, order=self.problem.geometry.order)
-        inputs = (*kernel_arguments(self.block, sub, importance), *sub.thresholds(step))
+        own_steps = None if stretch is None else (step * stretch).ravel()
+        thresholds = sub.thresholds(step if stretch is None else step * stretch)
+        inputs = (*kernel_arguments(self.block, sub, importance)[:-1], lengths.ravel(), *thresholds)
         for part in short_calls(order, self.problem, self.context):
-            svrg_steps(*inputs, step, snapshot.u, drift, x, part)
+            svrg_steps(*inputs, step, snapshot.u, drift, x, part, own_steps)
             self.count(len(part) / self.problem.geometry.n_rows)
         if not np.abs(x).max() < 1e140:
             raise ValueError(f"SVRG diverged with step_size={self._fixed_step}. Use 'auto'.")
@@ -93,8 +96,7 @@ class SVRGRun(PrimalRun):
         design, sub, rng = self.block.design, self.subproblem, self.context.rng
         n_rows, rows = self.problem.geometry.n_rows, design.active_rows
         if self._fixed_step is not None:
-            step = self._fixed_step * float(sub.ridge[self.problem.geometry.live].min())
-            return shuffled(rows, rng), design.weights * n_rows, step
+            return shuffled(rows, rng), design.weights * n_rows, self._fixed_step
         chance = self._chances()
         # Systematic sampling: each row appears its expected number of times, rounded.
         marks = np.floor(np.cumsum(chance) * (n_rows * self.passes_per_step) + rng.random())

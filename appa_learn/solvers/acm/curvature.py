@@ -49,6 +49,11 @@ class KeptGram:
     def build_work(self, n_columns: int, n_curved: int) -> float:
         return self._rows(n_columns, n_curved) * self._row_work(n_columns)
 
+    def total_work(self, n_columns: int, n_curved: int) -> float:
+        """Of building the matrix and factorising it."""
+        size = n_columns * self.data.loss.width
+        return self.build_work(n_columns, n_curved) + size**3 / 3 / BLAS_SPEED
+
     def _row_work(self, n_columns: int) -> float:
         return row_gram_work(self.data.geometry, n_columns, self.data.loss.width)
 

@@ -153,3 +153,35 @@ def minimise(
             if sweeps >= newton_sweeps or (slow and sweeps >= min(newton_sweeps / 4, 8)):
                 total += newton_step()
                 break
+
+
+def minimise_factorised(
+    model: Model, matrix: Array, jitter: float, accuracy: float, interrupted: Callable[[], bool]
+) -> float:
+    """`minimise` where M is at hand as a matrix. Returns the work."""
+    works = []
+
+    def newton_step() -> float:
+        decrease, work = factorised_step(model, matrix, jitter)
+        works.append(work)
+        return decrease
+
+    minimise(model, newton_step, 1 + len(matrix) / 30, accuracy, interrupted)
+    return sum(works) + model.visits * len(matrix)
+
+
+def minimise_sparse(
+    model: Model, newton_step: Callable[[], float], accuracy: float, interrupted: Callable[[], bool]
+) -> None:
+    """As `minimise`, for sparse columns, whose visits differ widely in cost and in yield."""
+    size = len(model.point)
+    yields, credits, total = np.zeros(size), model.rng.random(size), 0.0
+    for sweeps in range(1, 121):
+        gain = model.curvature.descend_where_it_pays(
+            model.terms, model.point, model.trace, yields, credits
+        )
+        model.visits, total = model.visits + size, total + gain
+        if sweeps * gain <= 10 * accuracy * total or interrupted():
+            return
+        if sweeps % 40 == 0:
+            total += newton_step()

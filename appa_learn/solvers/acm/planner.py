@@ -22,6 +22,7 @@ from .blocks import block_from_columns, check_block_memory, sweep_blocks
 from .curvature import KeptGram, curvature_summary
 from .effort import Effort
 from .model import Model, model_terms
+from .preconditioner import ClassBlocks, class_blocks_work
 from .products import newton_by_products
 from .settings import Settings
 from .working_set import working_set
@@ -30,7 +31,7 @@ from .working_set import working_set
 _COPIES = 3
 
 
-def gram_fits(size: int, settings: Settings) -> bool:
+def gram_fits(size: float, settings: Settings) -> bool:
     return _COPIES * 8.0 * size * size <= settings.memory_limit
 
 
@@ -70,6 +71,7 @@ class Planner:
         self.by_rule = settings.rule != "auto" or settings.block_size is not None
         inherited = None if settings.fixed_bound else self.context.inherited.get("gram")
         self.gram: KeptGram = inherited or KeptGram(self.data)
+        self.blocks: ClassBlocks = self.context.inherited.get("blocks") or ClassBlocks(self.data)
         self.used_gram = False
         self._live = np.flatnonzero(self.problem.geometry.live)
         block = self.data.block
@@ -101,7 +103,8 @@ class Planner:
         if self.used_gram:
             point = self._with_gram(terms, columns, state, accuracy)
         elif self.data.block is None or not (self.by_rule or self.problem.penalty.thresholds):
-            point = newton_by_products(self.run, terms, columns, state, accuracy)
+            blocks = self._class_blocks(len(columns))
+            point = newton_by_products(self.run, terms, columns, state, accuracy, blocks)
         else:
             point = self._with_columns(self.data.block, terms, columns, state, accuracy)
         return point
@@ -113,12 +116,12 @@ class Planner:
         n_rows, size = self.problem.geometry.n_rows, len(self._live) * x.shape[1]
         if size <= 64 or self.gram.covers(self._live):
             return self._live
-        everything = self.gram.build_work(len(self._live), n_rows) + size**3 / 3 / BLAS_SPEED
+        everything = self.gram.total_work(len(self._live), n_rows)
         if self._fits(size) and everything <= 6 * self.data.pass_work + CALL_WORK:
             return self._live
         return working_set(self.problem, x, slope)
 
-    def _fits(self, size: int) -> bool:
+    def _fits(self, size: float) -> bool:
         return gram_fits(size, self.settings)
 
     def _prefers_gram(self, n_columns: int, state: RowState) -> bool:
@@ -130,12 +133,21 @@ class Planner:
         if size <= 200 or self.data.block is None:
             return True
         n_curved = self.data.run(curvature_summary, state, None)[1][1]
-        formed = self.gram.build_work(n_columns, n_curved) + size**3 / 3 / BLAS_SPEED
+        formed = self.gram.total_work(n_columns, n_curved)
         share = 1.0 if geometry.sparse else n_columns / geometry.size
         sweep = 2 * self.data.pass_work * share * n_curved / geometry.n_rows + CALL_WORK / 4
-        return formed <= sweep * (10 if geometry.sparse else 100) * self.run_hardness
+        if loss.width > 1 and self._class_blocks(n_columns) is not None:
+            return formed <= 5 * sweep
+        # Sparse columns are nearly orthogonal, unless kinks leave only a few rows with curvature.
+        return formed <= sweep * (5 if geometry.sparse and loss.smooth else 100)
 
-    run_hardness = 1.0
+    def _class_blocks(self, n_columns: int) -> ClassBlocks | None:
+        """The multinomial preconditioner, where it applies and fits."""
+        width = self.problem.loss.width
+        if width == 1 or self.by_rule or self.problem.penalty.thresholds:
+            return None
+        affordable = class_blocks_work(self.data, n_columns) <= 50 * (self.data.pass_work + CALL_WORK)
+        return self.blocks if affordable and self._fits(n_columns * (width / 6 + 5 / 6) ** 0.5) else None
 
     def _with_gram(self, terms: Array, columns: Array, state: RowState, accuracy: float) -> Array:
         constant = self.settings.fixed_bound or self.problem.loss.quadratic
@@ -147,20 +159,16 @@ class Planner:
             return terms[0] - back_substitute(factor, terms[1])
         model = Model(GramCurvature(matrix), terms, self.context.rng)
 
-        def newton_step() -> float:
-            decrease, work = minimisers.factorised_step(model, matrix, self.gram.jitter)
-            self.run.count(0, work)
-            return decrease
-
         def block_matrix(slots: Array, chosen: Array) -> Array:
             return matrix[np.ix_(chosen, chosen)]
 
         if self.by_rule:
             self._follow_rule(model, block_matrix, size)
+            work = float(model.visits * size)
         else:
-            sweeps = 1 + size / 30
-            minimisers.minimise(model, newton_step, sweeps, 1e-2 * accuracy, self.context.interrupted)
-        self.run.count(0, model.visits * size)
+            jitter, interrupted = self.gram.jitter, self.context.interrupted
+            work = minimisers.minimise_factorised(model, matrix, jitter, accuracy / 100, interrupted)
+        self.run.count(0, work)
         return model.point
 
     def _with_columns(
@@ -178,6 +186,8 @@ class Planner:
 
         if self.by_rule:
             self._follow_rule(model, block_matrix, visit_work)
+        elif self.problem.geometry.sparse:
+            minimisers.minimise_sparse(model, newton_step, accuracy, interrupted)
         else:
             minimisers.minimise(model, newton_step, 30, accuracy, interrupted)
         self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)

@@ -48,6 +48,10 @@ class ACMRun(PrimalRun):
         if not first_slope < 0:
             return 0.0
 
+        if self.planner.settings.fixed_bound:
+            # The model lies above the subproblem, so the full step needs no safeguard.
+            self.move_to(target)
+            return max(self.secant_gain(x, slope, value), 0.0)
         if self._trusting and not sub.smoothing:
             evaluated = sub.evaluate(target)
             smoothed, _, new_gradient = evaluated[1]
@@ -83,5 +87,5 @@ class ACMRun(PrimalRun):
     def leave(self) -> dict[str, Any]:
         left = super().leave()
         if not self.planner.settings.fixed_bound:
-            left["gram"] = self.planner.gram
+            left.update(gram=self.planner.gram, blocks=self.planner.blocks)
         return left

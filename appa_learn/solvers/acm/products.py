@@ -7,10 +7,12 @@ import numpy as np
 from ..._kernels import products
 from ...problem import RowState
 from ...problem.arrays import Array, inner
+from ...problem.certificate import CALL_WORK
 from ...problem.dataset import Block
 from ...problem.rowwise import row_bends
 from ..run import Run
 from .minimisers import conjugate_gradients
+from .preconditioner import ClassBlocks
 
 
 def _curved_rows(block: Block, state: RowState) -> tuple[tuple[Array, ...], tuple[Array, int]]:
@@ -34,7 +36,12 @@ def _product(block: Block, curved: tuple[Array, ...], x: Array) -> tuple[None, t
 
 
 def newton_by_products(
-    run: Run, terms: Array, columns: Array, state: RowState, accuracy: float
+    run: Run,
+    terms: Array,
+    columns: Array,
+    state: RowState,
+    accuracy: float,
+    blocks: ClassBlocks | None = None,
 ) -> Array:
     """Conjugate gradients on the coordinates that are off zero or pushed off it."""
     problem, width = run.problem, run.problem.loss.width
@@ -54,8 +61,24 @@ def newton_by_products(
         run.count(n_curved / problem.geometry.n_rows)
         return (image[columns] / spread).ravel() + ridge * move
 
+    def precondition(residual: Array) -> Array:
+        if width == 1 or signs is not None:
+            return residual * inverse
+        # The loss ignores a shift common to all classes, so only the ridge acts on one.
+        residual = residual.reshape(-1, width)
+        common = residual.mean(axis=1, keepdims=True)
+        if blocks is None:
+            scaled = (residual - common) * inverse.reshape(-1, width)
+        else:
+            scaled = blocks.solve(residual - common)
+            blocks.work_since += run.data.pass_work * n_curved / problem.geometry.n_rows + CALL_WORK
+        shift = common / (ridge[::width, None] + 1e-8 * means.mean())
+        return (scaled - scaled.mean(axis=1, keepdims=True) + shift).ravel()
+
+    if blocks is not None:
+        run.count(0, blocks.refresh(state, columns, ridge[::width], means, run.context.rng))
     move = conjugate_gradients(
-        multiply, lambda residual: residual * inverse, -slope, 10 * accuracy, 250,
+        multiply, precondition, -slope, 10 * accuracy, 250,
         run.context.interrupted,
     )  # fmt: skip
     if signs is None:

@@ -25,7 +25,8 @@ class ACM(Solver):
     ----------
     rule : {"auto", "one", "comp", "add", "mult", "grad"}, default="auto"
         How many sweeps of coordinate descent a model gets: one, as many as the cost ratio, or a
-        number that the paper's three adaptive rules change after each model (section 7).
+        number that the paper's three adaptive rules change after each model (section 7); "grad"
+        takes its gradient in logarithms, so that it does not depend on the objective's units.
         "auto" solves the model to a relative accuracy, by factorisation or conjugate gradients
         where those are cheaper; on blocks and in the dual it is "mult".
     block_size : int or None, default=None

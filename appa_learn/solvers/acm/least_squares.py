@@ -1,0 +1,92 @@
+"""Many penalties on one least-squares problem, from its Gram matrix alone.
+
+For the squared loss ACM's model is the problem itself. So once the exact matrix is formed, a
+solve and its certificate need no pass over X.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import blas
+
+from ..._kernels.descent import GramCurvature
+from ...problem import Dataset, Problem, rowwise
+from ...problem.arrays import EPSILON, Array, inner
+from ...problem.certificate import CALL_WORK
+from ...problem.gram import curvature_matrix, row_gram_work
+from . import minimisers
+from .model import Model
+
+
+def gram_pays(data: Dataset, n_solves: int) -> bool:
+    """Whether the exact matrix costs less than the passes that it saves."""
+    geometry = data.geometry
+    if not data.loss.quadratic or geometry.size > max(geometry.n_rows, 200):
+        return False
+    work = geometry.n_rows * row_gram_work(geometry, geometry.size)
+    return work + n_solves * geometry.size**3 / 500 <= 4 * n_solves * (data.pass_work + CALL_WORK)
+
+
+class LeastSquares:
+    """The mean loss `constant - linear . w + w' matrix w / 2`, at the best intercept for w.
+
+    w holds the standardised coefficients of the live features, and carries over between solves.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        data, geometry = problem.data, problem.geometry
+        self._geometry, columns = geometry, np.flatnonzero(geometry.live)
+        state, (self._constant, _, gradient) = data.run(rowwise.evaluate, problem.zeros(), 0.0, None)
+        (matrix,) = data.run(curvature_matrix, state, columns)[1]
+        linear = -(gradient / geometry.spread)[columns, 0]
+        self._means, self._target_mean = np.zeros(len(columns)), 0.0
+        self._size = self._constant**0.5
+        if geometry.fit_intercept:
+            columns, self._means, self._target_mean = columns[:-1], matrix[-1, :-1], linear[-1]
+            matrix = matrix[:-1, :-1] - np.outer(self._means, self._means)
+            linear = linear[:-1] - self._means * self._target_mean
+            self._constant -= self._target_mean**2 / 2
+        self._columns, self._spread = columns, geometry.spread[columns, 0]
+        self._matrix, self._linear = matrix, linear
+        self._curvature = GramCurvature(matrix)
+        self._w, self._gradient = np.zeros(len(columns)), -linear
+
+    def solve(
+        self, problem: Problem, tol: float, rng: np.random.Generator
+    ) -> tuple[Array, float, float]:
+        """Returns x, its objective and a true gap, which is infinite if there is none to be had."""
+        penalty, columns, spread = problem.penalty, self._columns, self._spread
+        terms, l2 = np.empty((5, len(columns))), penalty.l2[columns, 0] / (spread * spread)
+        terms[2] = l2 + 1e-13
+        terms[3], terms[4] = penalty.lower[columns, 0] / spread, penalty.upper[columns, 0] / spread
+        objective = gap = np.inf
+        for _ in range(6 if len(columns) and not problem.free[:-1].any() else 0):
+            terms[0], terms[1] = self._w, self._gradient + l2 * self._w
+            model = Model(self._curvature, terms, rng)
+            minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, lambda: False)
+            self._w = model.point
+            self._gradient = blas.dsymv(1.0, self._matrix.T, self._w) - self._linear
+            objective, gap = self._certify(l2, terms[3], terms[4])
+            if gap <= tol * objective:
+                break
+        x = problem.zeros()
+        x[columns, 0] = self._w / spread
+        x[-1] = self._target_mean - inner(self._means, self._w)
+        return x, objective, gap
+
+    def _certify(self, l2: Array, lower: Array, upper: Array) -> tuple[float, float]:
+        """P, and its gap to the dual at the scaled residuals, with room for the matrix's rounding."""
+        w, gradient, sizes = self._w, self._gradient, np.abs(self._w)
+        reach = self._size + float(sizes.sum())
+        noise = EPSILON * (10 + self._geometry.n_rows**0.5) * reach
+        slope = inner(gradient, w)
+        loss = max(self._constant + (slope - inner(self._linear, w)) / 2, 0.0)
+        penalty = inner(upper, sizes) + inner(l2 * w, w) / 2
+        pressure = (np.abs(gradient) if lower[0] > -np.inf else -gradient) + noise
+        if l2[0] > 0:
+            scale, excess = 1.0, np.maximum(pressure - upper, 0)
+            conjugate = inner(excess / l2, excess) / 2
+        else:
+            scale, conjugate = 1 / max(float((pressure / upper).max()), 1.0), 0.0
+        gap = (1 - scale) ** 2 * loss + scale * slope + penalty + conjugate
+        return loss + penalty, max(gap, 0.0) + 4 * noise * reach
