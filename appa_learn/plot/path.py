@@ -169,6 +169,6 @@ class RegularizationPathDisplay:
         ax.autoscale_view()
         ax.set_ylabel("coefficient")
         if self.lines_:
-            ax.legend(handles=self.lines_, loc="upper right", fontsize="small")
+            ax.legend(handles=self.lines_, fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure
         return self
