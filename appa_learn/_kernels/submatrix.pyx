@@ -113,12 +113,13 @@ def sparse_columns(
     """The submatrix of sparse rows in CSC form: float32 values, row indices and offsets."""
     cdef Matrix m = rows.matrix
     cdef const double[::1] common = common_row(&m, slots, scales)
-    cdef Py_ssize_t size = scales.shape[0], n = chosen.shape[0], position, entry, slot, at
+    cdef Py_ssize_t size = scales.shape[0], n = chosen.shape[0], position, i, entry, slot, at
     # The first count is that of the entries in columns left out.
     cdef int64_t[::1] ends = np.zeros(size + 1, dtype=np.int64)
     with nogil:
         for position in range(n):
-            for entry in range(row_start(&m, chosen[position]), row_start(&m, chosen[position] + 1)):
+            i = chosen[position]
+            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
                 ends[slots[index_at(&m, entry)] + 1] += 1
         ends[0] = 0
         for slot in range(size):
@@ -135,7 +136,8 @@ def sparse_columns(
     cdef double[::1] padded_common = np.concatenate(([0.0], common))
     with nogil:
         for position in range(n):
-            for entry in range(row_start(&m, chosen[position]), row_start(&m, chosen[position] + 1)):
+            i = chosen[position]
+            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
                 slot = slots[index_at(&m, entry)] + 1
                 at = cursors[slot]
                 values[at] = <float> (

@@ -19,4 +19,5 @@ def svrg_steps(
     drift: NDArray,
     x: NDArray,
     order: NDArray,
+    own_steps: NDArray | None = None,
 ) -> None: ...

@@ -126,7 +126,7 @@ history_ : dict of ndarray
     stage, except for the last two columns, which hold the largest value.
 n_features_in_ : int
     The number of features seen in `fit`.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     The column names seen in `fit`, if X had names and all were strings."""
 
 REGRESSOR_ATTRIBUTES = """\

@@ -1,5 +1,8 @@
 """Array types and small helpers that every layer shares."""
 
+from collections.abc import Iterable
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,11 @@ EPSILON = float(np.finfo(np.float64).eps)
 def inner(a: Array, b: Array) -> float:
     """The sum of the products of two equally shaped arrays' entries."""
     return products.inner(a.ravel(), b.ravel())
+
+
+def add_up(arrays: Iterable[Array]) -> Array:
+    """The sum of one or more arrays, kept in the first."""
+    return reduce(iadd, arrays)
 
 
 def draw_seed(rng: np.random.Generator) -> int:

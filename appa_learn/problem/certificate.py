@@ -111,9 +111,9 @@ class Certificate:
         if outlook.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
             active = free | (x != 0)
             count = int(np.count_nonzero(active.any(axis=1)))
-            if len(self._free) < count <= MOST_BALANCED / problem.loss.width:
-                if self._cost(count, candidate) <= budget:
-                    self._balance(candidate, active)
+            possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
+            if possible and self._cost(count, candidate) <= budget:
+                self._balance(candidate, active)
 
     def _cost(self, n_columns: int, candidate: Candidate | None = None) -> float:
         data, loss = self.problem.data, self.problem.loss

@@ -84,7 +84,7 @@ class Dataset(ABC):
 
     @cached_property
     def top_eigenvalue(self) -> float:
-        """Of the standardised design's Gram matrix: by power iteration, with a margin for safety."""
+        """Of the standardised design's Gram matrix, by power iteration and with a margin."""
         spread = self.geometry.spread
         vector, value = 1 + np.random.default_rng(0).standard_normal(spread.shape), 0.0
         for iteration in range(50):

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._kernels import products
 from .._kernels.rows import Rows
-from .arrays import Array
+from .arrays import Array, add_up
 from .statistics import (
     ColumnStatistics,
     as_rows,
@@ -138,9 +138,9 @@ class Design:
 
     @cached_property
     def rounded(self) -> Design:
-        """A centred float32 copy, which halves the traffic of a pass; or self, where it would not."""
+        """A centred float32 copy, which halves a pass's traffic; or self, if it would not."""
         X, geometry = self.X, self.geometry
-        in_range = 1e-40 < geometry.scale.min() and geometry.scale.max() < 1e40
+        in_range = geometry.scale.min() > 1e-40 and geometry.scale.max() < 1e40
         if geometry.sparse or X.dtype == np.float32 or self.transposed or not in_range:
             return self
         copy = np.empty(X.shape, dtype=np.float32)
@@ -187,10 +187,7 @@ class Design:
         n_rows = len(self.weights) if n_rows is None else n_rows
         work = self.entries * width * n_rows / len(self.weights)
         parts = self.threads.over_rows(part, n_rows, work)
-        total = parts[0][0]
-        for out, _ in parts[1:]:
-            total += out
-        return total, [result for _, result in parts]
+        return add_up(out for out, _ in parts), [result for _, result in parts]
 
     def margins(self, x: Array) -> Array:
         """A x."""
@@ -259,5 +256,5 @@ def _measure(
         statistics = measure_transposed(X, weights, threads)
         if not (centred and statistics.far_from_zero.any()):
             return X, statistics, None
-    X = np.require(X, requirements="CAE")
+    X = np.require(X, requirements=["C", "A", "E"])
     return X, measure_dense(X, weights, threads), None

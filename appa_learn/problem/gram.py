@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from .._kernels import submatrix
-from .arrays import Array
+from .arrays import Array, add_up
 from .dataset import Block, RowState
 from .design import Design, Geometry
 from .rowwise import row_bends
@@ -53,7 +53,9 @@ class Submatrix:
             return out.astype(dtype, copy=False).T
         out = np.empty((len(rows), len(columns)), dtype=dtype)
         inputs = (design.rows, rows, factors, columns, self.slots, self.scales, out)
-        design.threads.over_rows(lambda *span: submatrix.gather(*inputs, *span), len(rows), out.size)
+        design.threads.over_rows(
+            lambda *span: submatrix.gather(*inputs, *span), len(rows), out.size
+        )
         return out
 
     def by_columns(self, rows: Array, factors: Array) -> Any:
@@ -77,7 +79,9 @@ class Submatrix:
             return np.array([[weights.sum()]])
         if not prefers_sparse_gram(design.geometry, size):
             roots = np.sqrt(weights)
-            return _gram_of(lambda part: self.dense(rows[part], roots[part], dtype), len(rows), size)
+            return _gram_of(
+                lambda part: self.dense(rows[part], roots[part], dtype), len(rows), size
+            )
 
         def part(start: int, stop: int) -> Array:
             half = np.zeros((size, size))
@@ -86,7 +90,7 @@ class Submatrix:
             return half
 
         work = len(rows) * row_gram_work(design.geometry, size) - 8 * size**2
-        half = sum(design.threads.over_rows(part, len(rows), work))
+        half = add_up(design.threads.over_rows(part, len(rows), work))
         return half + half.T
 
     def softmax_gram(self, rows: Array, weights: Array, p: Array, dtype: type) -> Array:
@@ -118,7 +122,9 @@ def _gram_of(gather: Callable[[slice], Array], n_rows: int, size: int) -> Array:
         block = gather(part)
         update = blas.ssyrk if block.dtype == np.float32 else blas.dsyrk
         by_rows = block.flags.c_contiguous
-        options = {} if lower is None else {"beta": 1.0, "c": lower, "overwrite_c": True}
+        options: dict[str, Any] = (
+            {} if lower is None else {"beta": 1.0, "c": lower, "overwrite_c": True}
+        )
         lower = update(1.0, block.T if by_rows else block, trans=not by_rows, lower=True, **options)
     if lower is None:
         return np.zeros((size, size))
@@ -150,7 +156,7 @@ def curvature_matrix(
     seed: int = 0,
     dtype: type = np.float64,
 ) -> tuple[None, tuple[Array]]:
-    """For `Dataset.run`: the loss's Hessian on `columns`, from rows sampled as `sample_rows` does."""
+    """For `Dataset.run`: the loss's Hessian on `columns`, from the rows of `sample_rows`."""
     rows, weights = sample_rows(block, state.curvature, rate, seed)
     part = Submatrix(block.design, columns)
     if block.loss.width > 1:

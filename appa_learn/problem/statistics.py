@@ -58,8 +58,8 @@ def as_rows(X: Any, shift: Array | None = None, intercept: bool = False) -> Rows
     if not sparse.issparse(X):
         return Rows(X.shape, X, shift=shift, intercept=intercept)
     index_type = np.int32 if X.indices.dtype == X.indptr.dtype == np.int32 else np.int64
-    indices, offsets = (np.require(part, index_type, "CA") for part in (X.indices, X.indptr))
-    return Rows(X.shape, np.require(X.data, None, "CA"), indices, offsets, shift, intercept)
+    indices, offsets = (np.require(part, index_type, ["C", "A"]) for part in (X.indices, X.indptr))
+    return Rows(X.shape, np.require(X.data, None, ["C", "A"]), indices, offsets, shift, intercept)
 
 
 def measure_dense(X: Array, weights: Array, threads: Threads) -> ColumnStatistics:

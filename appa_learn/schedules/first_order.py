@@ -105,7 +105,6 @@ class SaddleTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         super().__init__(run, scaling)
-        self._difficulty = 6 * run.comfort
         self._first = scaling.weight_for(2 * run.comfort * self.modulus)
         self._set_weight(self._first)
         self._base: tuple[Array, RowState] | None = None
@@ -114,7 +113,7 @@ class SaddleTuner(Tuner):
 
     def _set_weight(self, weight: float) -> None:
         self.weight = min(max(weight, 1e-8 * self._first), 1e8 * self._first)
-        needed = self.scaling.load(self.weight) / self._difficulty
+        needed = self.scaling.load(self.weight) / (6 * self.run.comfort)
         self.smoothing = max(needed - self.problem.loss.modulus, 1e-3 * needed, 1e-300)
 
     def stage_over(self, stage: Stage) -> bool:

@@ -86,7 +86,7 @@ def solve(
     start: Start | None = None,
     observer: Observer | None = None,
 ) -> Solution:
-    """Minimise `problem`. However it stops, the solution is the best point seen, with a true gap."""
+    """Minimise `problem`. However it stops, it returns the best point, with a true gap."""
     return _Fit(problem, schedule, knobs, solver, limits, rng, start, observer).complete()
 
 
@@ -115,7 +115,7 @@ class _Fit:
         else:
             x, objective = problem.from_model(start.coef, start.intercept), np.inf
             context.inherited = start.left if start.data is problem.data else {}
-        self.run = solver._start(problem, x, context)
+        self.run: Run = solver._start(problem, x, context)
         if schedule.needs_dual and not self.run.dual:
             raise ValueError(
                 f"Dual APPA needs a dual solver, and {self.run.name!r} works on the primal. Use "
@@ -188,7 +188,9 @@ class _Fit:
 
     def _check(self, stage: Stage) -> None:
         run, self._checked_progress = self.run, stage.gain + stage.move
-        self.monitor.check(run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK)
+        self.monitor.check(
+            run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK
+        )
         self._checked_work = run.work
 
     def _record(self, limit: str | None) -> str | None:
@@ -221,6 +223,8 @@ class _Fit:
         geometry = self.problem.geometry
         tiny = geometry.n_rows * geometry.size <= 1000
         if self.run.second_order and self.problem.loss.smooth:
+            if self._checked_progress <= 1e-12 * monitor.objective:
+                return False  # what a Newton step leaves is about the square of what it gained
             extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
         else:
             extra = 300 if tiny else 0
@@ -231,7 +235,7 @@ class _Fit:
         successor = self.run.successor(error, self.monitor.threshold)
         if successor is not None:
             successor.passes, successor.work = self.run.passes, self.run.work
-            self.run: Run = successor
+            self.run = successor
             self.schedule = type(self.schedule)(self.problem, successor, self.knobs)
 
     def _solution(self, reason: str) -> Solution:

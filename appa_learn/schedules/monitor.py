@@ -89,8 +89,10 @@ class Monitor:
         """The gap to report, after a last try for a bound where that is affordable."""
         if reason == "optimality_test":
             return np.nan
-        if self._last is not None and reason != "separable" and self.gap > 100 * self.estimate:
-            if reason != "gap" or self.problem.data.pass_work < CALL_WORK:
-                self.certificate.inspect(self._last, self.objective)
-                self.certificate.tighten(self._last, Outlook(self.objective))
+        # A small fit that has met its tolerance may as well report a tight gap too.
+        wanted = reason != "gap" or self.problem.data.pass_work < CALL_WORK
+        loose = reason != "separable" and self.gap > 100 * self.estimate
+        if self._last is not None and wanted and loose:
+            self.certificate.inspect(self._last, self.objective)
+            self.certificate.tighten(self._last, Outlook(self.objective))
         return self.gap

@@ -107,7 +107,10 @@ class Schedule:
         return self._halved * (self.knobs.smoothing or 2**_HALVINGS * automatic)
 
     def _coordinate_weights(self, weight: float) -> Array:
-        weights, l2 = self.scaling.weights(weight, self._given_weight is None), self.problem.penalty.l2
+        weights, l2 = (
+            self.scaling.weights(weight, self._given_weight is None),
+            self.problem.penalty.l2,
+        )
         if self.halves_smoothing and not self.halves_weight and self.knobs.smoothing is not None:
             # AdaptSmooth as printed has no proximal term; only an intercept needs one.
             weights = np.where(l2 > 0, 0.0, weights)
@@ -121,7 +124,9 @@ class Schedule:
         weight = self.weight
         if self._weights is None or self._weights[0] != weight:
             self._weights = weight, self._coordinate_weights(weight)
-        return Subproblem(self.problem, self._weights[1], self._centre, self.smoothing, self._anchor)
+        return Subproblem(
+            self.problem, self._weights[1], self._centre, self.smoothing, self._anchor
+        )
 
     @property
     def starts_at_centre(self) -> bool:
@@ -132,8 +137,7 @@ class Schedule:
         run, knobs = self.run, self.knobs
         stage.primal_move = subproblem.proximal_value(run.x)
         if subproblem.smoothing:
-            duals = run.state if run.dual else run.duals()
-            distance = run.data.run(rowwise.dual_distance, duals, subproblem.anchor)[1][0]
+            distance = run.data.run(rowwise.dual_distance, run.duals(), subproblem.anchor)[1][0]
             stage.dual_move = 0.5 * subproblem.smoothing * distance
         if knobs.passes_per_stage is not None:
             return stage.steps >= knobs.passes_per_stage

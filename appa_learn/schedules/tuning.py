@@ -55,7 +55,7 @@ class Scaling:
         return self.problem.row_load(1 / np.maximum(weight * self.shape, self.problem.penalty.l2))
 
     def weight_for(self, load: float) -> float:
-        """The weight that brings the rows' load down to `load`, or a small one if none is needed."""
+        """The weight that brings the rows' load down to `load`, or a small one if none must."""
         weight = max(self.problem.row_load(1 / self.shape), 1e-300) / load
         smallest = min(4 * self.unit / (self.problem.geometry.n_rows * load), weight)
         for _ in range(12):

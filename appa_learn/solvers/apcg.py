@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._kernels import losses
@@ -55,10 +57,14 @@ class APCGRun(DualRun):
         block, sub, before = self.block, self.subproblem, (self.state, self.image)
         rows = block.design.active_rows
         order = rows[self.context.rng.integers(len(rows), size=self.passes_per_step * len(rows))]
-        inputs = (*kernel_arguments(block, sub, block.design.weights), *sub.thresholds())
-        state = (self._middle, self._spread, self._middle_image, self._spread_image)
+        inputs: tuple[Any, ...] = (
+            *kernel_arguments(block, sub, block.design.weights),
+            *sub.thresholds(),
+        )
+        inputs += (self._root_mu, len(rows))
+        inputs += (self._middle, self._spread, self._middle_image, self._spread_image)
         for part in short_calls(order, self.problem, self.context):
-            apcg_steps(*inputs, self._root_mu, len(rows), *state, part)
+            apcg_steps(*inputs, order=part)
             self.count(len(part) / len(rows))
         u = self._middle + self._spread
         losses.make_feasible(block.loss.packed, block.y, u)

@@ -94,10 +94,8 @@ class _QuickSDCARun(SDCARun):
         if self.context.needs_dual or self.passes < 40 or not record[-1][1] > target:
             return None
         matrix = _matrix_passes(problem)
-        if problem.loss.smooth:
-            rival = min(30 + 4 * matrix, 600)
-        else:
-            rival = 100 + 15 * matrix
+        # About what ACM needs, in passes. Without a matrix it copes only with smooth losses.
+        rival = min(30 + 4 * matrix, 600) if problem.loss.smooth else 100 + 15 * matrix
         (then, earlier), (now, latest) = record[len(record) // 2], record[-1]
         if log(latest / target) * (now - then) <= rival * log(earlier / latest) or now < rival / 5:
             return None

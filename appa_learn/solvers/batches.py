@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import losses
-from ..problem.arrays import Array
+from ..problem.arrays import Array, add_up
 from ..problem.dataset import Block
 
 # Entries handled at a time: few enough to stay in cache between the two products.
@@ -123,9 +123,9 @@ class Batch:
         )
 
         def share(rows: Array) -> Array:
-            return sum(function(part) for part in np.array_split(rows, max(slices, 1)))
+            return add_up(function(part) for part in np.array_split(rows, max(slices, 1)))
 
-        return sum(design.threads.map(share, np.array_split(self.rows, design.threads.count)))
+        return add_up(design.threads.map(share, np.array_split(self.rows, design.threads.count)))
 
 
 def relax(

@@ -7,13 +7,18 @@ from typing import Any
 
 
 def check_positive(value: Any, name: str, also: str = "'auto'", most: float = inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value <= most or value == inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 < float(value) <= most
+        or value == inf
+    ):
         limit = "" if most == inf else f" of at most {most:g}"
         raise _refusal(name, f"a positive number{limit}", also, value)
 
 
 def check_count(value: Any, name: str, also: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise _refusal(name, "a positive integer", also, value)
 
 

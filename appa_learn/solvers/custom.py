@@ -72,7 +72,10 @@ class Subproblem:
     def lipschitz(self) -> Array:
         """A diagonal bound on the Hessian of `f`: its inverse is a safe step for each entry."""
         stage = self._stage
-        bound = self._run.data.top_eigenvalue / stage.modulus * stage.problem.geometry.scale + stage.ridge
+        bound = (
+            self._run.data.top_eigenvalue / stage.modulus * stage.problem.geometry.scale
+            + stage.ridge
+        )
         return np.repeat(bound, self._block.loss.width)
 
     def margins(self, x: Array) -> Array:
@@ -94,7 +97,9 @@ class Subproblem:
         block, stage = self._block, self._stage
         z, u = self._duals(margins, "margins"), self._duals(u)
         z -= stage.smoothing * (u - (0 if stage.anchor is None else stage.anchor.u))
-        losses.dual_steps(block.loss.packed, block.y, z, u, np.full(len(u), weight + stage.smoothing))
+        losses.dual_steps(
+            block.loss.packed, block.y, z, u, np.full(len(u), weight + stage.smoothing)
+        )
         return u.ravel()
 
     @property
@@ -117,7 +122,7 @@ class _CallsUser(Run):
         self.name, self._step = name, step
         self.block = local_block(self.problem, name)
         # Nothing is known of the solver, so expect no more than of gradient descent.
-        self.comfort = 2 * self.batch_comfort(self.problem.geometry.n_rows)
+        self.comfort = self._least_comfort = 2 * self.batch_comfort(self.problem.geometry.n_rows)
 
     def _call(self, stage: core.Subproblem, point: Array) -> Array:
         for _ in range(1 if self.context.single_passes else 4):
@@ -134,9 +139,14 @@ class CustomPrimalRun(_CallsUser, PrimalRun):
         self._set_up(name, step)
 
     def step(self) -> float:
-        before = self.x, self.slope(), self.value()
+        before, residual = (self.x, self.slope(), self.value()), self.gradient_norm()
         x = self._call(self.subproblem, self.x)
         self.move_to(self.problem.penalty.project(x * self.problem.geometry.live[:, None]))
+        # A solver that finishes its subproblems in one step can be given harder ones.
+        if self.gradient_norm() < 0.02 * residual:
+            self.comfort *= 1.5
+        elif self.gradient_norm() > 0.5 * residual:
+            self.comfort = max(self.comfort / 1.5, self._least_comfort)
         return self.secant_gain(*before)
 
 

@@ -95,8 +95,8 @@ class Run(ABC):
         self.work += passes * self.data.pass_work + work
 
     def batch_comfort(self, batch_size: int) -> float:
-        """The `comfort` of a pass in batches, whose rows pull together as far as they are parallel."""
-        crowding = self.data.top_eigenvalue / max(np.count_nonzero(self.problem.geometry.live), 1)
+        """The `comfort` of a pass in batches, whose rows overshoot as far as they are parallel."""
+        crowding = self.data.top_eigenvalue / max(int(self.problem.geometry.live.sum()), 1)
         return 1 / (1 + batch_size * crowding)
 
     @cached_property

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from .._kernels.sdca import sdca_steps
@@ -61,10 +64,14 @@ class SDCARun(DualRun):
     def _visit(self, order: Array) -> tuple[float, Array]:
         """Returns the dual's rise, and the rows whose duals changed."""
         block, sub = self.block, self.subproblem
-        inputs = (*kernel_arguments(block, sub, block.design.weights), *sub.thresholds())
+        inputs: tuple[Any, ...] = (
+            *kernel_arguments(block, sub, block.design.weights),
+            *sub.thresholds(),
+        )
+        steps = partial(sdca_steps, *inputs, u=self.state.u, image=self.image)
         moved, gain, n_moved = np.empty(len(order), dtype=np.int64), 0.0, 0
         for part in short_calls(order, self.problem, self.context):
-            rise, count = sdca_steps(*inputs, self.state.u, self.image, part, moved[n_moved:])
+            rise, count = steps(order=part, moved=moved[n_moved:])
             gain, n_moved = gain + rise, n_moved + count
             self.count(len(part) / self.problem.geometry.n_rows)
         return gain, moved[:n_moved]

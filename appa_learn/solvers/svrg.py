@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._kernels.svrg import svrg_steps
@@ -71,13 +73,20 @@ class SVRGRun(PrimalRun):
         # A given step is the same for all coordinates; the automatic one follows the metric.
         stretch = None if self._fixed_step is None else sub.ridge
         lengths = sub.metric if stretch is None else np.ones_like(stretch)
-        drift = self.block.design.layout(step * lengths * (self.gradient - sub.weights * sub.centre))
+        drift = self.block.design.layout(
+            step * lengths * (self.gradient - sub.weights * sub.centre)
+        )
         x = np.array(self.x, order=self.problem.geometry.order)
         own_steps = None if stretch is None else (step * stretch).ravel()
         thresholds = sub.thresholds(step if stretch is None else step * stretch)
-        inputs = (*kernel_arguments(self.block, sub, importance)[:-1], lengths.ravel(), *thresholds)
+        inputs: tuple[Any, ...] = (
+            *kernel_arguments(self.block, sub, importance)[:-1],
+            lengths.ravel(),
+            *thresholds,
+        )
+        inputs += (step, snapshot.u, drift, x)
         for part in short_calls(order, self.problem, self.context):
-            svrg_steps(*inputs, step, snapshot.u, drift, x, part, own_steps)
+            svrg_steps(*inputs, order=part, own_steps=own_steps)
             self.count(len(part) / self.problem.geometry.n_rows)
         if not np.abs(x).max() < 1e140:
             raise ValueError(f"SVRG diverged with step_size={self._fixed_step}. Use 'auto'.")

@@ -68,10 +68,20 @@ def sweep_blocks(
         terms = model.terms.take(chosen, axis=1)
         terms[0], terms[1] = model.point[chosen], model.gradient(chosen)
         matrix = np.multiply(block_matrix(block, chosen), sigma, order="C")
-        part, began = Model(GramCurvature(matrix), terms, np.random.default_rng(seed)), perf_counter()
+        part, began = (
+            Model(GramCurvature(matrix), terms, np.random.default_rng(seed)),
+            perf_counter(),
+        )
         progress, rate = part.timed_sweeps(effort.sweeps)
         seconds = perf_counter() - began
-        return chosen, part.point, model.trace_of(chosen, part.point - part.origin), progress, rate, seconds
+        return (
+            chosen,
+            part.point,
+            model.trace_of(chosen, part.point - part.origin),
+            progress,
+            rate,
+            seconds,
+        )
 
     for first in range(0, len(blocks), threads.count):
         group = blocks[first : first + threads.count]

@@ -21,7 +21,9 @@ def curvature_summary(
 ) -> tuple[None, tuple[float, int, float]]:
     """The mean curvature, the rows that have any, and the mean change since `earlier`."""
     weights, bends = block.design.weights, row_bends(state.curvature)
-    change = 0.0 if earlier is None else inner(weights, np.abs(bends - row_bends(earlier.curvature)))
+    change = (
+        0.0 if earlier is None else inner(weights, np.abs(bends - row_bends(earlier.curvature)))
+    )
     return None, (inner(weights, bends), int(np.count_nonzero(bends)), change)
 
 

@@ -27,7 +27,7 @@ class Effort:
         return min(max(round(wanted), 1), _MOST_SWEEPS)
 
     def record(self, progress: float, rate: float, counted_ratio: float, seconds: float) -> None:
-        """Learn from a model's total `progress`, made in `seconds`, and its final `rate` per sweep."""
+        """Learn from a model's `progress`, made in `seconds`, and its final `rate` per sweep."""
         sweeps, now = self.sweeps, perf_counter()
         self.n_models, self.n_sweeps = self.n_models + 1, self.n_sweeps + sweeps
         if self._given == "auto":

@@ -36,7 +36,9 @@ class LeastSquares:
     def __init__(self, problem: Problem) -> None:
         data, geometry = problem.data, problem.geometry
         self._geometry, columns = geometry, np.flatnonzero(geometry.live)
-        state, (self._constant, _, gradient) = data.run(rowwise.evaluate, problem.zeros(), 0.0, None)
+        state, (self._constant, _, gradient) = data.run(
+            rowwise.evaluate, problem.zeros(), 0.0, None
+        )
         (matrix,) = data.run(curvature_matrix, state, columns)[1]
         linear = -(gradient / geometry.spread)[columns, 0]
         self._means, self._target_mean = np.zeros(len(columns)), 0.0
@@ -75,7 +77,7 @@ class LeastSquares:
         return x, objective, gap
 
     def _certify(self, l2: Array, lower: Array, upper: Array) -> tuple[float, float]:
-        """P, and its gap to the dual at the scaled residuals, with room for the matrix's rounding."""
+        """P, and its gap to the dual at the scaled residuals, allowing for rounding."""
         w, gradient, sizes = self._w, self._gradient, np.abs(self._w)
         reach = self._size + float(sizes.sum())
         noise = EPSILON * (10 + self._geometry.n_rows**0.5) * reach

@@ -55,7 +55,7 @@ class Face:
         self.slope = model.gradient(self.chosen) + model.upper[self.chosen] * self.signs
 
     def accept(self, point: Array) -> float:
-        """Move the model to `point`, clipped to the face, if that lowers it. Returns the decrease."""
+        """Move to `point`, clipped to the face, if that lowers the model; return the decrease."""
         point = np.where(point * self.signs < 0, 0.0, point)
         move = point - self.point
         image, trace = self.model.times(self.chosen, move)

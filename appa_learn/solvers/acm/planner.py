@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.descent import ColumnCurvature, GramCurvature, SoftmaxCurvature
+from ..._kernels.descent import ColumnCurvature, Curvature, GramCurvature, SoftmaxCurvature
 from ...problem import RowState, Subproblem
 from ...problem.arrays import Array
 from ...problem.certificate import CALL_WORK
@@ -55,7 +55,7 @@ def column_model(
     terms = np.vstack([terms[:1], terms[1:] / unit])
     matrix = Submatrix(block.design, columns).by_columns(rows, np.sqrt(weights / unit))
     if probabilities is None:
-        curvature = ColumnCurvature(as_rows(matrix))
+        curvature: Curvature = ColumnCurvature(as_rows(matrix))
     else:
         curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
     return Model(curvature, terms, rng), matrix, probabilities
@@ -146,8 +146,14 @@ class Planner:
         width = self.problem.loss.width
         if width == 1 or self.by_rule or self.problem.penalty.thresholds:
             return None
-        affordable = class_blocks_work(self.data, n_columns) <= 50 * (self.data.pass_work + CALL_WORK)
-        return self.blocks if affordable and self._fits(n_columns * (width / 6 + 5 / 6) ** 0.5) else None
+        affordable = class_blocks_work(self.data, n_columns) <= 50 * (
+            self.data.pass_work + CALL_WORK
+        )
+        return (
+            self.blocks
+            if affordable and self._fits(n_columns * (width / 6 + 5 / 6) ** 0.5)
+            else None
+        )
 
     def _with_gram(self, terms: Array, columns: Array, state: RowState, accuracy: float) -> Array:
         constant = self.settings.fixed_bound or self.problem.loss.quadratic
@@ -167,7 +173,9 @@ class Planner:
             work = float(model.visits * size)
         else:
             jitter, interrupted = self.gram.jitter, self.context.interrupted
-            work = minimisers.minimise_factorised(model, matrix, jitter, accuracy / 100, interrupted)
+            work = minimisers.minimise_factorised(
+                model, matrix, jitter, accuracy / 100, interrupted
+            )
         self.run.count(0, work)
         return model.point
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from ...problem import Problem, rowwise
 from ...problem.arrays import Array
 from ..run import Context, PrimalRun

@@ -19,7 +19,9 @@ def _curved_rows(block: Block, state: RowState) -> tuple[tuple[Array, ...], tupl
     """The rows that hold all but a sliver of the curvature, and its mean for each class."""
     weights, curvature = block.design.weights, state.curvature
     bends = row_bends(curvature)
-    rows = np.flatnonzero((bends > 1e-4 * inner(weights, bends) / (weights.sum() or 1)) & (weights > 0))
+    rows = np.flatnonzero(
+        (bends > 1e-4 * inner(weights, bends) / (weights.sum() or 1)) & (weights > 0)
+    )
     curvature = curvature[rows]
     diagonal = curvature if block.loss.width == 1 else curvature * (1 - curvature)
     means = np.einsum("i,ik->k", weights[rows], diagonal)

@@ -83,7 +83,9 @@ class ACM(Solver):
             check_positive(self.cost_ratio, "cost_ratio", "'auto' or 'clock'")
         check_positive(self.memory_limit, "memory_limit", "")
         fixed = self.curvature == "bound"
-        return Settings(self.rule, self.block_size, self.cost_ratio, fixed, self.memory_limit * 2**20)
+        return Settings(
+            self.rule, self.block_size, self.cost_ratio, fixed, self.memory_limit * 2**20
+        )
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         return (DualACMRun if self.dual else ACMRun)(problem, x, context, self._settings())

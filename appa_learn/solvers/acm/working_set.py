@@ -17,7 +17,7 @@ def working_set(problem: Problem, x: Array, slope: Array) -> Array:
     pressure = np.maximum(-slope - penalty.upper, slope + penalty.lower).max(axis=1)
     # Columns well below their threshold would only make the model dearer.
     near = np.flatnonzero((pressure > -0.2 * penalty.upper[:, 0]) & geometry.live & ~inside)
-    room = max(np.count_nonzero(inside), _SMALLEST, geometry.size // 200)
+    room = max(int(inside.sum()), _SMALLEST, geometry.size // 200)
     if len(near) > room:
         scores = pressure[near] / geometry.spread[near, 0]
         near = near[np.argpartition(-scores, room)[:room]]
