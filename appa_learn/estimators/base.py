@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -21,9 +22,9 @@ from appa_learn.estimators.callbacks import (
 )
 from appa_learn.estimators.checks import Rule
 from appa_learn.estimators.declaration import parameters
-from appa_learn.estimators.inputs import read_features
+from appa_learn.estimators.inputs import is_dask, read_features
 from appa_learn.estimators.outcomes import Outcome, summarise, warn_if_short
-from appa_learn.estimators.run import Fit, Run
+from appa_learn.estimators.run import Fit, open_run
 from appa_learn.estimators.scores import linear_scores, winning_class
 from appa_learn.estimators.tasks import Model, Tasks
 from appa_learn.solvers import Solver, resolve_solver
@@ -94,7 +95,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
             The fitted estimator.
         """
         routed = route_metadata(self, sample_weight, params)
-        with Run(self, X, y, sample_weight) as run:
+        with open_run(self, X, y, sample_weight) as run:
             tasks = run.pose(run.sample, run.n_threads)
             run.expect(tasks.count)
             fit = Fit(run, tasks, self._previous_model(), self._shape_model)
@@ -126,6 +127,19 @@ class LinearModel(CallbackSupport, BaseEstimator):
     def _scores(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         return linear_scores(read_features(self, X), self.coef_, self.intercept_)
+
+    def _lazily(self, method: str, X: Any) -> Any:
+        from appa_learn.distributed.predictions import predict_lazily
+
+        return predict_lazily(self, method, X)
+
+    def _score(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
+        predicted = self.predict(X)
+        if is_dask(predicted):
+            from appa_learn.distributed.predictions import gather
+
+            y, predicted, sample_weight = gather(y, predicted, sample_weight)
+        return metric(y, predicted, sample_weight=sample_weight)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. ``solver__<name>`` also works when the solver is given by name.
@@ -198,7 +212,28 @@ class LinearRegressor(RegressorMixin, LinearModel):
         ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions.
         """
+        if is_dask(X):
+            return self._lazily("predict", X)
         return self._scores(X)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return the coefficient of determination, R^2.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features. If they are on Dask, they stay there, and the predictions are gathered.
+        y : array-like
+            The true values.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The score. The best is 1.
+        """
+        return self._score(r2_score, X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -235,6 +270,8 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             With two classes, one score per row, positive for ``classes_[1]``.
         """
+        if is_dask(X):
+            return self._lazily("decision_function", X)
         scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
@@ -251,8 +288,29 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         ndarray of shape (n_samples,)
             Labels from `classes_`.
         """
+        if is_dask(X):
+            return self._lazily("predict", X)
         winners = winning_class(self._scores(X))
         return self.classes_[winners]
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return the share of rows whose class is predicted.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features. If they are on Dask, they stay there, and the predictions are gathered.
+        y : array-like
+            The true values.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The score. The best is 1.
+        """
+        return self._score(accuracy_score, X, y, sample_weight)
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -268,6 +326,8 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         ndarray of shape (n_samples, n_classes)
             A column for each of `classes_`.
         """
+        if is_dask(X):
+            return self._lazily("predict_proba", X)
         return special.softmax(self._logits(X), axis=1)
 
     @available_if(_has_probabilities)
@@ -284,6 +344,8 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         ndarray of shape (n_samples, n_classes)
             A column for each of `classes_`.
         """
+        if is_dask(X):
+            return self._lazily("predict_log_proba", X)
         return special.log_softmax(self._logits(X), axis=1)
 
     def _logits(self, X: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ from appa_learn.estimators.checks import is_integer
 from appa_learn.estimators.declaration import parameters
 from appa_learn.estimators.grid import alpha_grids
 from appa_learn.estimators.held_out import HeldOutScore, make_scorer
+from appa_learn.estimators.inputs import is_dask
 from appa_learn.estimators.outcomes import Outcome, warn_if_short
 from appa_learn.estimators.path import trace_path
 from appa_learn.estimators.run import Fit, Run
@@ -66,6 +67,11 @@ class PathCV(LinearModel):
         self : object
             The fitted estimator.
         """
+        if is_dask(X):
+            raise ValueError(
+                f"{type(self).__name__} needs X in memory. On Dask, fit a regularization_path "
+                "and score its models on rows that you hold out, or pass X.compute()."
+            )
         with Run(self, X, y, sample_weight) as run:
             routed = route_metadata(self, run.sample.weights, params, direct=("groups",))
             tasks = run.pose(run.sample, run.n_threads)

@@ -52,27 +52,43 @@ class Sample:
 
 def read_sample(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
     """Check the arguments of ``fit``, and record the features' count and names on the estimator."""
-    if y is None:
-        name = type(estimator).__name__
-        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-    if sparse.issparse(y):
-        raise ValueError("y is a sparse matrix, but it must be dense: pass y.toarray().")
-    X = _read_matrix(estimator, X, reset=True)
-    labels, y = _read_labels(y) if is_classifier(estimator) else (None, _read_targets(y))
-    if len(y) != X.shape[0]:
-        raise ValueError(
-            "Found input variables with inconsistent numbers of samples: "
-            f"X has {X.shape[0]} rows and y has {len(y)}."
-        )
+    check_target_given(estimator, y)
+    X = read_matrix(estimator, X, reset=True)
+    labels, y = read_labels(y) if is_classifier(estimator) else (None, read_targets(y))
+    check_same_length(X.shape[0], len(y))
     if isinstance(sample_weight, Real):
         sample_weight = np.full(len(y), sample_weight)
     weights = read_weights(sample_weight, "sample_weight", len(y), "row")
     return Sample(X, y, weights, labels, getattr(estimator, "feature_names_in_", None))
 
 
+def is_dask(X: Any) -> bool:
+    """Tell whether X is a Dask collection, without importing Dask."""
+    # xarray's classes have the method whatever they hold.
+    return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
+
+
+def check_target_given(estimator: Any, y: Any) -> None:
+    """Refuse a missing or sparse y."""
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+    if sparse.issparse(y):
+        raise ValueError("y is a sparse matrix, but it must be dense: pass y.toarray().")
+
+
+def check_same_length(n_rows: int, n_targets: int) -> None:
+    """Refuse an X and a y of different lengths."""
+    if n_targets != n_rows:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"X has {n_rows} rows and y has {n_targets}."
+        )
+
+
 def read_features(estimator: Any, X: Any) -> Any:
     """Check X for prediction: the features of ``fit``, sound indices and finite values."""
-    X = _read_matrix(estimator, X, reset=False)
+    X = read_matrix(estimator, X, reset=False)
     if sparse.issparse(X):
         check_compressed(X)
     try:
@@ -116,7 +132,13 @@ def refuse_non_finite(X: Any, names: np.ndarray | None) -> None:
             ) from None
 
 
-def _read_matrix(estimator: Any, X: Any, reset: bool) -> Any:
+def refuse_non_finite_dense(X: Any, names: np.ndarray | None) -> None:
+    """As `refuse_non_finite`, where a sparse X may have corrupt indices and so is left alone."""
+    if not sparse.issparse(X):
+        refuse_non_finite(X, names)
+
+
+def read_matrix(estimator: Any, X: Any, reset: bool) -> Any:
     if sparse.issparse(X):
         X = _to_csr(X)
     try:
@@ -170,14 +192,14 @@ def _to_csr(X: Any) -> Any:
     return X
 
 
-def _read_targets(y: Any) -> np.ndarray:
+def read_targets(y: Any) -> np.ndarray:
     try:
         return check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     except TypeError as error:
         raise ValueError(f"y must be an array of numbers: {error}") from error
 
 
-def _read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
+def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted labels and each row's position among them."""
     y = np.asarray(y)
     if y.ndim != 1:

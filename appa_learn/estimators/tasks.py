@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import compute_class_weight
 
-from appa_learn.estimators.inputs import Sample, refuse_non_finite
-from appa_learn.problem import Design, LocalData, make_loss
+from appa_learn.estimators.inputs import Sample, refuse_non_finite_dense
+from appa_learn.problem import Dataset, Design, LocalData, make_loss
 
 
 @dataclass(frozen=True)
@@ -66,26 +65,31 @@ class Tasks:
             "centre": centre,
             "n_threads": max(1, n_threads // self.count),
         }
+        self.design = self._make_design(self._weights)
+
+    def _make_design(self, weights: Any) -> Any:
         try:
-            self.design = Design(sample.X, self._weights, **self._options)
+            return Design(self.sample.X, weights, **self._options)
         except ValueError:
             # The design knows columns only by number.
-            if not sparse.issparse(sample.X):
-                refuse_non_finite(sample.X, sample.names)
+            refuse_non_finite_dense(self.sample.X, self.sample.names)
             raise
 
-    def data(self, k: int) -> LocalData:
+    def _make_data(self, design: Any, y: np.ndarray, k: int) -> Dataset:
+        return LocalData(design, y, self._loss)
+
+    def data(self, k: int) -> Dataset:
         """Build problem k's data. It is made on demand because it holds a value per row."""
         weights = self._problem_weights(k)
         shared = weights is self._weights
-        design = self.design if shared else Design(self.sample.X, weights, **self._options)
+        design = self.design if shared else self._make_design(weights)
         if self.classes is None:
             y = self._y if self._y.ndim == 1 else self._y[:, k]
         elif self.width > 1:
             y = self._y
         else:
             y = np.where(self._y == (k if self.count > 1 else 1), 1.0, -1.0)
-        return LocalData(design, np.ascontiguousarray(y, dtype=np.float64), self._loss)
+        return self._make_data(design, np.ascontiguousarray(y, dtype=np.float64), k)
 
     def alpha(self, k: int) -> float:
         """Return the model's penalty strength in problem k, against the mean loss."""

@@ -1,0 +1,180 @@
+"""Values that stay on the workers, and the rounds of tasks that make them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from .backends import active_backend, new_name
+from .sums import add
+
+# Terms summed by one task of a tree reduction.
+_FAN_IN = 8
+# The client is the root of the tree, which saves a level of tasks.
+_ROOT_FAN_IN = 4
+# A value with a longer chain of tasks behind it loses that history, so the graph stays flat.
+LONGEST_HISTORY = 48
+# An array that would cost more bytes than this to put in every task is sent once per worker.
+_LARGEST_INLINE = 2**20
+
+
+class Spread:
+    """A value per chunk, which never changes and is freed with this object."""
+
+    def __init__(self, parts: list[Any], depth: int) -> None:
+        self.parts, self.depth = parts, depth
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+
+@dataclass(frozen=True)
+class Each:
+    """An argument of `Cluster.map` with a small value for each chunk."""
+
+    parts: Sequence[Any] | np.ndarray
+
+
+class Cluster:
+    """One fit's use of Dask. Tasks are collected, and all sent in the round of the next `fetch`."""
+
+    def __init__(self) -> None:
+        self._backend = active_backend()
+        self.n_threads = self._backend.n_threads
+        self.rounds = 0
+        self._graph: dict[Any, Task] = {}
+        self._unsent: WeakSet[Spread] = WeakSet()
+        self._sent: WeakSet[Spread] = WeakSet()
+        self._expendable: WeakSet[Spread] | None = None
+
+    def load(self, *groups: Sequence[Any]) -> list[Spread]:
+        """Start computing groups of delayed values together, so that they share common work."""
+        parts = iter(self._backend.load([item for group in groups for item in group]))
+        spreads = [Spread([next(parts) for _ in group], 0) for group in groups]
+        self._sent.update(spreads)
+        return spreads
+
+    def tasks(
+        self, function: Callable[..., Any], calls: Iterable[Sequence[Any]], depth: int = 0
+    ) -> Spread:
+        """A task for each list of arguments, which may include parts of other spreads."""
+        name, parts = new_name(), []
+        for index, arguments in enumerate(calls):
+            key = (name, index)
+            self._graph[key] = Task(key, function, *arguments)
+            parts.append(TaskRef(key))
+        spread = Spread(parts, depth)
+        self._unsent.add(spread)
+        if self._expendable is not None:
+            self._expendable.add(spread)
+        return spread
+
+    def share(self, value: Any) -> Spread:
+        """A value for all chunks. Unlike a scattered one, it survives any worker."""
+        return self.share_each([value])
+
+    def share_each(self, values: Sequence[Any]) -> Spread:
+        return self.tasks(_identity, [(value,) for value in values])
+
+    def select(self, spread: Spread, chosen: Iterable[int]) -> Spread:
+        subset = Spread([spread.parts[index] for index in chosen], spread.depth)
+        (self._unsent if spread in self._unsent else self._sent).add(subset)
+        return subset
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Spread:
+        """Call `function` for each chunk. A spread of one part goes to all, as plain values do."""
+        count = max(len(item.parts) for item in arguments if isinstance(item, Spread | Each))
+        columns = []
+        for item in arguments:
+            if isinstance(item, np.ndarray):
+                # The tasks run later, by when the caller may have changed the array.
+                item = item.copy(order="K")
+                if count > 1 and item.nbytes * count > _LARGEST_INLINE:
+                    item = self.share(item)
+            parts = list(item.parts) if isinstance(item, Spread | Each) else [item]
+            columns.append(parts * count if len(parts) == 1 else parts)
+        depth = max((item.depth for item in arguments if isinstance(item, Spread)), default=0)
+        return self.tasks(function, zip(*columns, strict=True), depth + 1)
+
+    def reduce(self, spread: Spread, combine: Callable[..., Any] = add, until: int = 1) -> Spread:
+        """Combine the parts in order, by a tree of fixed shape, so that rounding is repeatable."""
+        while len(spread) > until:
+            groups = [spread.parts[at : at + _FAN_IN] for at in range(0, len(spread), _FAN_IN)]
+            spread = self.tasks(combine, groups, spread.depth + 1)
+        return spread
+
+    def fetch(self, spread: Spread) -> list[Any]:
+        """Bring small values to the client. This is a round."""
+        self._send()
+        self.rounds += 1
+        values = self._backend.gather(spread.parts)
+        for old in list(self._expendable or ()):
+            if old.depth >= LONGEST_HISTORY and old is not spread:
+                parts = self._backend.drop_history(old.parts)
+                if parts is not None:
+                    old.parts, old.depth = parts, 0
+        return values
+
+    def total(self, spread: Spread) -> Any:
+        """The sum of the parts. If the caller keeps no reference, each is freed once added."""
+        spread = self.reduce(spread, add, _ROOT_FAN_IN)
+        return add(*self.fetch(spread))
+
+    def side_by_side(self, seconds: float, longest: float) -> float:
+        """How long the workers need for tasks that take `seconds` in all, and `longest` at most."""
+        return max(seconds / self.n_threads, longest, 1e-9)
+
+    def _send(self) -> None:
+        """Run the collected tasks, keeping the results of only those spreads that are in use."""
+        graph, spreads = self._graph, list(self._unsent)
+        self._graph, self._unsent = {}, WeakSet()
+        if not spreads:
+            return
+        keys = list(dict.fromkeys(part.key for spread in spreads for part in spread.parts))
+        results = dict(zip(keys, self._backend.start(_needed(graph, keys), keys), strict=True))
+        for spread in spreads:
+            spread.parts = [results[part.key] for part in spread.parts]
+        self._sent.update(spreads)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A `scope` whose values lose long histories. Its caller must expect `StateLost`."""
+        self._expendable = WeakSet()
+        try:
+            with self.scope():
+                yield
+        finally:
+            self._expendable = None
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        """Free at its end all that was made inside, which cycles or a traceback would keep."""
+        older = {*self._sent, *self._unsent}
+        try:
+            yield
+        finally:
+            for spread in {*self._sent, *self._unsent} - older:
+                self._backend.release(spread.parts)
+                self._sent.discard(spread)
+                self._unsent.discard(spread)
+            self._graph = _needed(self._graph, [p.key for s in self._unsent for p in s.parts])
+
+
+def _needed(graph: dict[Any, Task], keys: list[Any]) -> dict[Any, Task]:
+    needed, waiting = {}, list(keys)
+    while waiting:
+        key = waiting.pop()
+        if key in graph and key not in needed:
+            needed[key] = graph[key]
+            waiting.extend(graph[key].dependencies)
+    return needed
+
+
+def _identity(value: Any) -> Any:
+    return value

@@ -1,0 +1,89 @@
+"""What a round costs decides the split, the batch size and the local work."""
+
+import pickle
+import time
+
+import dask
+import numpy as np
+import pytest
+
+from appa_learn import APPAClassifier, APPARegressor
+from appa_learn.distributed.asdca import balanced_batch, prefers_features
+from appa_learn.distributed.cluster import Cluster
+from appa_learn.distributed.draws import batches
+from appa_learn.solvers import ACM, ASDCA
+from tests.distributed.support import make_data, split
+
+
+def test_the_cost_table_chooses_the_split():
+    # With 8 nodes the table has 72 m against 3 d.
+    assert prefers_features(100, 2401, 8, 8, chunked_by_columns=True)
+    assert not prefers_features(100, 2400, 8, 8, chunked_by_columns=True)
+    assert not prefers_features(100, 2401, 8, 8, chunked_by_columns=False)
+    assert prefers_features(100, 10_000, 8, 8, chunked_by_columns=False)
+    assert not prefers_features(1, 10**6, 8, 1, chunked_by_columns=False)
+
+
+def test_a_batch_takes_as_long_as_the_rest_of_its_round():
+    assert balanced_batch(1000, busy=0.5, overhead=2.0, n_rows=10_000) == 4000
+    assert balanced_batch(1000, busy=2.0, overhead=0.5, n_rows=10_000) == 250
+    assert balanced_batch(1000, busy=0.0, overhead=0.5, n_rows=10_000) == 10_000
+
+
+@pytest.mark.parametrize("counts", [[1, 50, 7], [4 * 10**9, 3 * 10**9]])
+def test_batches_are_full_and_cover_each_row_once(counts):
+    counts, size = np.array(counts), sum(counts) * 2 // 7
+    drawn = list(batches(counts, size, np.random.default_rng(0)))
+    sizes = np.array([[draw.size for draw in batch] for batch in drawn])
+    starts = np.array([[draw.start for draw in batch] for batch in drawn])
+    assert (sizes.sum(axis=1)[:-1] == size).all() and (sizes.sum(axis=0) == counts).all()
+    np.testing.assert_array_equal(starts, sizes.cumsum(axis=0) - sizes)
+
+
+def passes_per_round(solver, X, y, latency):
+    def scheduler(graph, keys, **options):
+        time.sleep(latency)
+        return dask.get(graph, keys)
+
+    model = APPAClassifier(alpha=1e-3, solver=solver, tol=0, max_iter=3, random_state=0)
+    with dask.config.set(scheduler=scheduler, num_workers=1), pytest.warns(match="max_iter"):
+        history = model.fit(split(X, [len(y) // 2]), y).history_
+    return np.diff(history["solver_passes"][[0, -1]]) / np.diff(history["rounds"][[0, -1]])
+
+
+@pytest.mark.parametrize("solver", [ASDCA(), ACM(dual=True, rule="comp")], ids=repr)
+def test_dear_rounds_get_more_local_work(solver):
+    X, _, y = make_data(40_000, 40)
+    assert passes_per_round(solver, X, y, 0.06) > 1.5 * passes_per_round(solver, X, y, 0.0)
+
+
+def test_auto_needs_the_fewest_rounds_however_many_chunks(local):
+    X, _, y = make_data(256)
+
+    def rounds(solver, n_chunks):
+        model = APPAClassifier(alpha=0.1, solver=solver, random_state=0)
+        return model.fit(split(X, n_chunks), y).history_["rounds"][-1]
+
+    assert (
+        rounds("auto", 32) == rounds("auto", 2) < min(rounds("asdca", 2), rounds(ACM(dual=True), 2))
+    )
+
+
+@pytest.mark.parametrize(
+    ("solver", "n_columns"),
+    [("auto", 6), (ASDCA(1000), 6), (ASDCA(100), 900), (ACM(dual=True, cost_ratio=1), 6)]
+    + [(ACM(rule="one", memory_limit=1e-4), 6)],
+    ids=repr,
+)
+def test_nothing_as_long_as_a_chunk_reaches_the_client(local, monkeypatch, solver, n_columns):
+    X, y, _ = make_data(2000, n_columns)
+    fetch, sizes = Cluster.fetch, []
+
+    def watched(self, spread):
+        values = fetch(self, spread)
+        sizes.extend(len(pickle.dumps(value)) for value in values)
+        return values
+
+    monkeypatch.setattr(Cluster, "fetch", watched)
+    APPARegressor(alpha=1.0, solver=solver, tol=0.1).fit(split(X, 2), y)
+    assert max(sizes) < 16 * n_columns + 2000
