@@ -13,9 +13,6 @@ class Curvature:
     def descend_where_it_pays(
         self, terms: NDArray, point: NDArray, trace: NDArray, yields: NDArray, credits: NDArray
     ) -> float: ...
-    def descend_where_it_pays(
-        self, terms: NDArray, point: NDArray, trace: NDArray, yields: NDArray, credits: NDArray
-    ) -> float: ...
 
 class GramCurvature(Curvature):
     def __init__(self, matrix: NDArray) -> None: ...

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._kernels import losses
@@ -57,14 +55,11 @@ class APCGRun(DualRun):
         block, sub, before = self.block, self.subproblem, (self.state, self.image)
         rows = block.design.active_rows
         order = rows[self.context.rng.integers(len(rows), size=self.passes_per_step * len(rows))]
-        inputs: tuple[Any, ...] = (
-            *kernel_arguments(block, sub, block.design.weights),
-            *sub.thresholds(),
-        )
-        inputs += (self._root_mu, len(rows))
-        inputs += (self._middle, self._spread, self._middle_image, self._spread_image)
+        data = kernel_arguments(block, sub, block.design.weights)
+        method = (sub.metric.ravel(), *sub.thresholds(), self._root_mu, len(rows))
+        state = (self._middle, self._spread, self._middle_image, self._spread_image)
         for part in short_calls(order, self.problem, self.context):
-            apcg_steps(*inputs, order=part)
+            apcg_steps(*data, *method, *state, part)
             self.count(len(part) / len(rows))
         u = self._middle + self._spread
         losses.make_feasible(block.loss.packed, block.y, u)

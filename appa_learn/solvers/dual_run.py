@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.rows import Rows
 from ..problem import Candidate, Problem, RowState, Subproblem, rowwise
 from ..problem.arrays import Array, inner
 from ..problem.dataset import Block
@@ -104,14 +105,9 @@ class DualRun(Run):
         return sub.gap(candidate.x, smoothed, candidate.state, candidate.gradient)
 
 
-def kernel_arguments(block: Block, subproblem: Subproblem, weights: Array) -> tuple[Any, ...]:
-    """The arguments that all row kernels begin with, up to the metric."""
-    return (
-        block.design.rows,
-        block.loss.packed,
-        block.y,
-        weights,
-        subproblem.smoothing,
-        rowwise.anchor_duals(subproblem.anchor),
-        subproblem.metric.ravel(),
-    )
+def kernel_arguments(
+    block: Block, subproblem: Subproblem, weights: Array
+) -> tuple[Rows, dict[str, Any], Array, Array, float, Array | None]:
+    """The arguments that all row kernels begin with."""
+    anchor = rowwise.anchor_duals(subproblem.anchor)
+    return block.design.rows, block.loss.packed, block.y, weights, subproblem.smoothing, anchor

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from .._kernels.sdca import sdca_steps
@@ -64,14 +61,11 @@ class SDCARun(DualRun):
     def _visit(self, order: Array) -> tuple[float, Array]:
         """Returns the dual's rise, and the rows whose duals changed."""
         block, sub = self.block, self.subproblem
-        inputs: tuple[Any, ...] = (
-            *kernel_arguments(block, sub, block.design.weights),
-            *sub.thresholds(),
-        )
-        steps = partial(sdca_steps, *inputs, u=self.state.u, image=self.image)
+        data = kernel_arguments(block, sub, block.design.weights)
+        state = (sub.metric.ravel(), *sub.thresholds(), self.state.u, self.image)
         moved, gain, n_moved = np.empty(len(order), dtype=np.int64), 0.0, 0
         for part in short_calls(order, self.problem, self.context):
-            rise, count = steps(order=part, moved=moved[n_moved:])
+            rise, count = sdca_steps(*data, *state, part, moved[n_moved:])
             gain, n_moved = gain + rise, n_moved + count
             self.count(len(part) / self.problem.geometry.n_rows)
         return gain, moved[:n_moved]

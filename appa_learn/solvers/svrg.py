@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._kernels.svrg import svrg_steps
@@ -79,14 +77,10 @@ class SVRGRun(PrimalRun):
         x = np.array(self.x, order=self.problem.geometry.order)
         own_steps = None if stretch is None else (step * stretch).ravel()
         thresholds = sub.thresholds(step if stretch is None else step * stretch)
-        inputs: tuple[Any, ...] = (
-            *kernel_arguments(self.block, sub, importance)[:-1],
-            lengths.ravel(),
-            *thresholds,
-        )
-        inputs += (step, snapshot.u, drift, x)
+        data = kernel_arguments(self.block, sub, importance)
+        method = (lengths.ravel(), *thresholds, step, snapshot.u, drift)
         for part in short_calls(order, self.problem, self.context):
-            svrg_steps(*inputs, order=part, own_steps=own_steps)
+            svrg_steps(*data, *method, x, part, own_steps)
             self.count(len(part) / self.problem.geometry.n_rows)
         if not np.abs(x).max() < 1e140:
             raise ValueError(f"SVRG diverged with step_size={self._fixed_step}. Use 'auto'.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -39,15 +38,8 @@ def improve_rows(
     """
     design, rng = block.design, np.random.default_rng(seed)
     local = np.array(x, order=design.geometry.order)
-    inputs: tuple[Any, ...] = (design.rows, block.loss.packed, block.y, design.weights, smoothing)
-    state: tuple[Any, ...] = (
-        rowwise.anchor_duals(anchor),
-        sigma * metric.ravel(),
-        None,
-        None,
-        u,
-        local,
-    )
+    inputs = (design.rows, block.loss.packed, block.y, design.weights, smoothing)
+    state = (rowwise.anchor_duals(anchor), sigma * metric.ravel(), None, None, u, local)
     together = max(1, min(sweeps, 2**16 // len(rows)))
     progress = 0.0
     for done in range(0, sweeps - 1, together):
