@@ -81,7 +81,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
             The features. X is never changed. C-ordered and CSR data, in float32 or float64, is
-            used where it lies.
+            used where it lies. A Dask array or frame stays on its workers.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The labels, or for a regressor one or more targets.
         sample_weight : array-like of shape (n_samples,), default=None
