@@ -19,5 +19,5 @@ def svrg_steps(
     drift: NDArray,
     x: NDArray,
     order: NDArray,
-    own_steps: NDArray | None = None,
+    own_steps: NDArray | None = ...,
 ) -> None: ...

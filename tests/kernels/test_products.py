@@ -93,3 +93,9 @@ def test_float32_rows_are_summed_in_float64(storage):
 def test_inner(length):
     a, b = np.random.default_rng(0).integers(-9, 9, (2, length)).astype(float)
     assert products.inner(a, b) == a @ b
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.int32, np.int64, bool, ">f8"])
+def test_entries_of_another_type_are_refused(dtype):
+    with pytest.raises(ValueError, match="float32 or float64"):
+        Rows((2, 3), np.ones((2, 3), dtype=dtype))

@@ -6,8 +6,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from appa_learn._kernels.rows import Rows
 from appa_learn._kernels.sdca import sdca_steps
-from tests.kernels.inputs import PENALTIES, Setting, plain_matrix, setting
+from tests.kernels.inputs import (
+    N_COLUMNS,
+    N_ROWS,
+    PENALTIES,
+    SHIFT,
+    STORAGES,
+    Setting,
+    X,
+    plain_matrix,
+    setting,
+)
 from tests.kernels.plain import KINKED, LOSSES
 
 
@@ -60,3 +71,30 @@ def test_lists_the_rows_that_moved(rows, storage):
     u, _, _, count = run_kernel(s, rows, storage, order, moved)
     assert 0 < count < len(order)
     assert list(moved[:count]) == [i for i in order if u[i, 0] != s.u[i, 0]]
+
+
+@cache
+def long_setting(loss, penalty):
+    s = Setting(loss, penalty)
+    s.order = np.resize(s.order, 301)
+    return s
+
+
+@pytest.mark.parametrize("storage", [s for s in STORAGES if s.sparse], ids=str, indirect=True)
+@pytest.mark.parametrize(("loss", "penalty"), [("huber", "l2"), ("multinomial", "l1")])
+def test_long_runs_on_wide_sparse_data_which_repack_the_columns(storage, loss, penalty):
+    s, A, extra = long_setting(loss, penalty), plain_matrix(storage.centred), 8200
+
+    def widen(vector):
+        return None if vector is None else np.insert(vector, [0] * extra, 1.0, axis=0)
+
+    values, indices, offsets = storage.arrays(X)
+    shift = np.append(np.zeros(extra), SHIFT * storage.centred)
+    rows = Rows(
+        (N_ROWS, extra + N_COLUMNS), values, indices + extra, offsets, shift, storage.centred
+    )
+    arguments, u, image = s.arguments(), s.u.copy(), widen(s.image(A, s.u))
+    sdca_steps(rows, *arguments[:-3], *map(widen, arguments[-3:]), u, image, s.order, None, 1e-13)
+    expected = plain_sdca(s, storage.centred)
+    assert_allclose(u, expected, atol=1e-10, rtol=0)
+    assert_allclose(image, widen(s.image(A, expected)), atol=1e-10, rtol=0)

@@ -58,3 +58,17 @@ def test_columns_left_alone_for_long_cross_zero_or_stop_there(rows, storage, pen
     x = assert_matches(s, rows, storage, step)
     if penalty == "l1" and step > 1e-3:
         assert (x * s.x < 0).any() and (x == 0).any()
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_one_step_for_all_coordinates_whatever_their_ridge(rows, storage, penalty):
+    s, A, step = setting("log_loss", penalty), plain_matrix(storage.centred), 0.05
+    (u, gradient), ridge, expected = snapshot(s, A), 1 / s.metric, s.x
+    for i in s.order:
+        change = N_ROWS * s.weights[i] * np.outer(A[i], s.dual_step(i, A[i] @ expected) - u[i])
+        expected = s.shrink(expected - step * (change + gradient), step * ridge)
+        expected /= 1 + step * ridge[:, None]
+    *loss, _, lower, upper = s.arguments(step * ridge, N_ROWS * s.weights)
+    x, drift = storage.coefficients(s.x), storage.coefficients(step * gradient)
+    svrg_steps(rows, *loss, np.ones(len(x)), lower, upper, step, u, drift, x, s.order, step * ridge)
+    assert_allclose(x, expected, atol=1e-10, rtol=0)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from appa_learn.problem import Candidate, Certificate, rowwise
+from appa_learn.problem.certificate import Outlook
 from tests.problem.cases import PENALTIES, Case
 
 CASES = [
@@ -24,8 +25,8 @@ def lower_bound(problem, x, smoothing):
     state, (_, loss, gradient) = problem.data.run(rowwise.evaluate, x, smoothing, None)
     certificate, candidate = Certificate(problem), Candidate(x, loss, state, gradient)
     objective = loss + problem.penalty.value(x)
-    certificate.tighten(candidate, objective, certificate.inspect(candidate, objective), np.inf, 0)
-    certificate.tighten(candidate, objective, 0.0, 0.0, np.inf)
+    certificate.inspect(candidate, objective)
+    certificate.tighten(candidate, Outlook(objective, work=np.inf))
     return certificate.lower_bound
 
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from appa_learn.schedules import Knobs, Start
+from appa_learn.schedules import DualAPPA, Knobs, Start
 from tests.problem.cases import Case
 from tests.solvers.fitting import (
     SOLVERS,
@@ -102,3 +102,14 @@ def test_gap_is_true_where_checks_are_rationed(name):
         )
         assert solution.objective - solution.dual_gap <= minimum * (1 + 1e-11)
     assert solution.dual_gap <= 1e-4 * solution.objective
+
+
+def test_steps_on_rounded_rows_still_certify_the_exact_problem():
+    """On data this large, `auto` may step on a float32 copy."""
+    case = Case("squared_error", "none", shape=(200_000, 12))
+    A = np.column_stack([case.X, np.ones(200_000)])
+    minimum = case.objective(*np.split(np.linalg.solve(A.T @ A, A.T @ case.y), [-1]))
+    solution = fit(case.problem(), SOLVERS["auto"], DualAPPA, tol=1e-11)
+    value = case.objective(solution.coef, solution.intercept)
+    assert solution.objective == pytest.approx(value, rel=1e-12)
+    assert solution.converged and value - solution.dual_gap <= minimum * (1 + 1e-12)
