@@ -113,6 +113,13 @@ def curvature_share(block: Block, duals: RowState) -> tuple[None, tuple[float]]:
     return None, (mean if block.loss.piecewise else mean * block.loss.modulus,)
 
 
+def curvature_powers(block: Block, duals: RowState) -> tuple[None, tuple[float, float]]:
+    """Means of the squared and cubed curvature. Their ratio is near the largest that matters."""
+    bends = row_bends(dual_freedom(block, duals))
+    squares = block.design.weights * bends * bends
+    return None, (float(squares.sum()), inner(squares, bends))
+
+
 def count_errors(block: Block, state: RowState) -> tuple[None, tuple[int]]:
     """The number of rows with weight whose own class does not have strictly the best score."""
     z = state.z

@@ -40,7 +40,9 @@ class DirectTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling, difficulty: float) -> None:
         super().__init__(run, scaling)
-        self.weight = scaling.weight_for(1.3 * max(difficulty, 1) ** 0.5 * self.modulus)
+        self.weight = scaling.weight_for(
+            1.3 * max(difficulty * run.comfort, 1) ** 0.5 * self.modulus
+        )
         self._stages_left = 80
 
     def stage_over(self, stage: Stage) -> bool:
@@ -81,6 +83,9 @@ class SmoothTuner(Tuner):
         if run.exact_steps:
             # These adapt to the true curvature, which may be far below its bound.
             highest *= max(run.data.run(rowwise.curvature_share, run.duals())[1][0], 1e-12)
+        else:
+            run.measure_steepness()
+            highest *= run.steepness
         if run.dual and self._accelerated:
             # A dual solver's gain says little once it falls behind, and momentum needs it not to.
             room = 1 / 16 if run.exact_steps else 1 / 2

@@ -112,8 +112,9 @@ class ASDCARun(DualRun):
     def _bold_theta(self) -> float:
         """The theorem's terms for the mean row, and for a batch's true top eigenvalue."""
         sub, share = self.subproblem, self.batch_size / self.problem.geometry.n_rows
-        batch = sub.difficulty + share * sub.full_load / sub.modulus
-        return 1 / max(1 + 2 * sub.difficulty * (1 - share), (1 + batch) ** 0.5)
+        row = self.steepness * sub.difficulty
+        batch = row + self.steepness * share * sub.full_load / sub.modulus
+        return 1 / max(1 + 2 * row * (1 - share), (1 + batch) ** 0.5)
 
     def _dual_value(self) -> float:
         return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.image))

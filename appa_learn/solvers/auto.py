@@ -23,8 +23,8 @@ from .acm.preconditioner import class_blocks_work
 from .acm.primal import ACMRun
 from .acm.settings import Settings
 from .base import Solver
+from .quick_sdca import QuickSDCARun
 from .run import Context, Run
-from .sdca import SDCARun
 
 
 def thrifty_settings(problem: Problem) -> Settings:
@@ -58,7 +58,7 @@ class Auto(Solver):
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         if context.needs_dual:
             context.note("auto: sdca, because Dual APPA needs a dual solver")
-            return _QuickSDCARun(problem, x, context)
+            return _ChosenSDCARun(problem, x, context)
         reason = _reason_for_acm(problem)
         if reason is None and context.inherited.get("switched"):
             reason = "SDCA was slow on the last problem"
@@ -66,7 +66,7 @@ class Auto(Solver):
             context.note(f"auto: acm, because {reason}")
             return _ChosenACMRun(problem, x, context, thrifty_settings(problem))
         context.note("auto: sdca, because there are too many columns for a curvature matrix")
-        return _QuickSDCARun(problem, x, context)
+        return _ChosenSDCARun(problem, x, context)
 
 
 class _ChosenACMRun(ACMRun):
@@ -74,22 +74,18 @@ class _ChosenACMRun(ACMRun):
         return {**super().leave(), "switched": True}
 
 
-class _QuickSDCARun(SDCARun):
-    """SDCA that steps on a float32 copy of large dense data, and gives way to ACM if slow."""
+class _ChosenSDCARun(QuickSDCARun):
+    """Gives way to ACM if slow."""
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, x, context)
-        self._exact = self.block
-        self._rounded = problem.data.pass_work > 20 * CALL_WORK and not context.single_passes
-        if self._rounded:
-            self.block = self._exact.rounded()
         self._record: list[tuple[float, float]] = []
 
     def successor(self, error: float, target: float) -> Run | None:
         problem, record = self.problem, self._record
         # Rounding the entries moves the optimum by about this much.
         if error <= 1e-11 * problem.data.null_loss:
-            self.block = self._exact
+            self.use_exact_rows()
         record.append((self.passes, min(error, record[-1][1]) if record else error))
         if self.context.needs_dual or self.passes < 40 or not record[-1][1] > target:
             return None

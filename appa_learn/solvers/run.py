@@ -51,6 +51,8 @@ class Run(ABC):
         self.passes = 0.0
         # Entries read so far, or the equivalent of other work.
         self.work = 0.0
+        # The share of the loss's largest curvature that a safeguarded step must allow for.
+        self.steepness = 1.0
         # The condition number, as a multiple of the number of rows, that one step copes with.
         self.comfort = self.passes_per_step**0.7
 
@@ -93,6 +95,14 @@ class Run(ABC):
     def count(self, passes: float, work: float = 0.0) -> None:
         self.passes += passes
         self.work += passes * self.data.pass_work + work
+
+    def measure_steepness(self) -> None:
+        """Update `steepness`. Only a logistic loss flattens on all rows at once."""
+        loss = self.problem.loss
+        if not loss.piecewise:
+            squares, cubes = self.data.run(rowwise.curvature_powers, self.duals())[1]
+            peak = loss.modulus * cubes / (squares or 1.0)
+            self.steepness = min(max(4 * peak, self.steepness / 4), 1.0)
 
     def batch_comfort(self, batch_size: int) -> float:
         """The `comfort` of a pass in batches, whose rows overshoot as far as they are parallel."""

@@ -106,7 +106,11 @@ class SVRGRun(PrimalRun):
         counts = np.diff(marks, prepend=0).astype(np.intp)
         order = shuffled(np.repeat(np.arange(len(chance)), counts), rng)
         importance = np.divide(design.weights, chance, out=np.zeros_like(chance), where=chance > 0)
-        return order, importance, self._caution * 0.5 / max(n_rows * sub.difficulty, 1e-3)
+        return (
+            order,
+            importance,
+            self._caution * 0.5 / max(n_rows * self.steepness * sub.difficulty, 1e-3),
+        )
 
     def _chances(self) -> Array:
         """In proportion to smoothness. Row norms are kept until the metric changes shape."""
