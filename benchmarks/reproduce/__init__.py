@@ -1,0 +1,1 @@
+"""The papers' experiments, on real data. Run ``python -m benchmarks.reproduce``."""

@@ -1,0 +1,99 @@
+"""Karimireddy, Stich and Jaggi (2018), figures 3 and 4: how long to work on a model."""
+
+import numpy as np
+
+from appa_learn.schedules import APPA, Knobs
+from appa_learn.solvers import ACM
+from appa_learn.solvers.run import Run
+from benchmarks.reproduce import samples
+from benchmarks.reproduce.finding import Finding, legend_below, panels
+from benchmarks.reproduce.task import Task
+from benchmarks.reproduce.watch import ENDLESS, coefficients, watch
+
+RATIOS = 2.0 ** np.arange(-1, 11)
+FIXED, ADAPTIVE = ("one", "comp"), ("add", "mult", "grad")
+BLOCK = 100
+TARGET = 1e-4
+# "Nearly always" is taken to mean this share of the comparisons.
+NEARLY_ALWAYS = 0.8
+# The subproblem must be smooth and strongly convex, which amounts far below the target ensure.
+_KNOBS = Knobs(proximal_weight=1e-12, smoothing=1e-12, passes_per_stage=ENDLESS, adaptive=False)
+
+
+def _error(task: Task, run: Run) -> float:
+    """The Lasso's excess, or the SVM's duality gap."""
+    if not run.dual:
+        return task.excess(coefficients(run))
+    duals = -run.duals().u[:, 0]
+    w = task.X.T @ duals / (task.alpha * len(duals))
+    return task.objective(w) - (np.mean(duals * task.y) - task.alpha * (w @ w) / 2)
+
+
+def _counts(task: Task, rule: str, ratio: float) -> np.ndarray:
+    """The models built and the sweeps made on the way to the target.
+
+    The error is known only after each pass over the blocks, so its logarithm is interpolated.
+    """
+    solver = ACM(rule, BLOCK, float(ratio), dual=task.loss == "hinge", curvature="bound")
+    errors, counts = [task.objective(np.zeros(task.X.shape[1]))], [np.zeros(2)]
+
+    def enough(run: Run, passes: float) -> bool:
+        effort = run.effort if run.dual else run.planner.effort
+        counts.append(np.array([effort.n_models, effort.n_sweeps]))
+        errors.append(_error(task, run))
+        return errors[-1] <= TARGET
+
+    watch(task.problem(), APPA, _KNOBS, solver, enough)
+    share = np.log(errors[-2] / TARGET) / np.log(errors[-2] / errors[-1])
+    return counts[-2] + share * (counts[-1] - counts[-2])
+
+
+def _tasks() -> dict[str, Task]:
+    def lasso(X: np.ndarray, y: np.ndarray) -> Task:
+        return Task(X, y, "squared_error", 1 / len(y), l1_ratio=1.0)
+
+    def svm(X: np.ndarray, y: np.ndarray) -> Task:
+        return Task(X, y, "hinge", 1 / len(y))
+
+    return {
+        "Lasso, fashion": lasso(*samples.fashion(5000)),
+        "Lasso, wordnet": lasso(*samples.wordnet(10_000)),
+        "SVM, flights": svm(*samples.flights(2000)),
+        "SVM, wordnet": svm(*samples.wordnet(2000)),
+    }
+
+
+def rules() -> Finding:
+    """Simulate the cost, sweeps plus the cost ratio times models, of each rule."""
+    tasks = _tasks()
+    figure, axes = panels(2, len(tasks), height=2.6)
+    rows, checks, wins, worst = [], [], [], dict.fromkeys((*FIXED, *ADAPTIVE), 0.0)
+    for (name, task), (upper, lower) in zip(tasks.items(), axes.T, strict=True):
+        costs = {}
+        for rule in worst:
+            # The rule "one" ignores the ratio, so one run serves for all.
+            ratios = RATIOS[:1] if rule == "one" else RATIOS
+            models, sweeps = np.array([_counts(task, rule, ratio) for ratio in ratios]).T
+            costs[rule] = sweeps + RATIOS * models
+            style = "--" if rule in FIXED else ".-"
+            upper.semilogx(RATIOS, 100 * costs[rule] / costs["one"], style, label=rule)
+            lower.loglog(RATIOS, np.broadcast_to(sweeps / models, RATIOS.shape), style)
+        upper.set(title=name)
+        lower.set(xlabel="cost ratio")
+        best_fixed = np.minimum(*(costs[rule] for rule in FIXED))
+        won = np.array([costs[rule] < best_fixed for rule in ADAPTIVE])
+        cheapest = np.min(list(costs.values()), axis=0)
+        worst = {rule: max(worst[rule], (costs[rule] / cheapest).max()) for rule in worst}
+        rows.append([name, *(f"{count} of {len(RATIOS)}" for count in won.sum(axis=1))])
+        checks.append(won.mean() >= NEARLY_ALWAYS)
+        wins.extend(won.flat)
+    axes[0, 0].set(ylabel='cost, % of "one"')
+    axes[1, 0].set(ylabel="mean sweeps a model")
+    legend_below(figure, len(worst))
+    regrets = ", ".join(f"``{rule}`` {factor:.1f}" for rule, factor in worst.items())
+    summary = (
+        f"An adaptive rule costs less than both fixed rules in {sum(wins)} of {len(wins)} "
+        f"comparisons. Each rule's worst cost, as a multiple of the cheapest rule's: {regrets}."
+    )
+    header = ["Ratios at which it beats both", *(f"``{rule}``" for rule in ADAPTIVE)]
+    return Finding(checks, summary, header, rows, figure)
