@@ -64,7 +64,7 @@ def trace_path(
 
     def job(k: int) -> list[Outcome]:
         data, rows, outcomes = tasks.data(k), tasks.outputs(k), dict[int, Outcome]()
-        path = Path(data, len(alphas), *run.settings)
+        path = Path(len(alphas), *run.settings)
         rng = run.generator(k) if fold is None else run.generator(k, fold)
         for i in np.argsort(-alphas, kind="stable"):
             if run.cancelled:

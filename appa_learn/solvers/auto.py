@@ -18,16 +18,17 @@ from ..problem import Problem
 from ..problem.arrays import Array
 from ..problem.certificate import CALL_WORK
 from .acm.curvature import KeptGram
+from .acm.least_squares import LeastSquares, gram_pays
 from .acm.planner import gram_fits
 from .acm.preconditioner import class_blocks_work
 from .acm.primal import ACMRun
 from .acm.settings import Settings
 from .base import Solver
 from .quick_sdca import QuickSDCARun
-from .run import Context, Run
+from .run import Context, Note, Run, Shortcut
 
 
-def thrifty_settings(problem: Problem) -> Settings:
+def _thrifty_settings(problem: Problem) -> Settings:
     """ACM's defaults, with matrices no larger than X unless X is small."""
     return Settings(memory_limit=min(max(8.0 * problem.geometry.entries, 2**25), 2**30))
 
@@ -35,7 +36,7 @@ def thrifty_settings(problem: Problem) -> Settings:
 def _matrix_passes(problem: Problem) -> float:
     """The cost of a curvature matrix on all columns, in passes; infinite if it would not fit."""
     data, size = problem.data, problem.geometry.size
-    if not gram_fits(size * (problem.loss.width / 6 + 5 / 6) ** 0.5, thrifty_settings(problem)):
+    if not gram_fits(size * (problem.loss.width / 6 + 5 / 6) ** 0.5, _thrifty_settings(problem)):
         return inf
     if problem.loss.width > 1:
         work = class_blocks_work(data, size)
@@ -55,6 +56,13 @@ def _reason_for_acm(problem: Problem) -> str | None:
 
 
 class Auto(Solver):
+    def _shortcut(self, problem: Problem, n_solves: int, note: Note) -> Shortcut | None:
+        fits = gram_fits(problem.geometry.size, _thrifty_settings(problem))
+        if not (fits and gram_pays(problem, n_solves)):
+            return None
+        note("auto: acm, on a Gram matrix that serves the whole path")
+        return LeastSquares(problem).solve
+
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         if context.needs_dual:
             context.note("auto: sdca, because Dual APPA needs a dual solver")
@@ -64,7 +72,7 @@ class Auto(Solver):
             reason = "SDCA was slow on the last problem"
         if reason is not None:
             context.note(f"auto: acm, because {reason}")
-            return _ChosenACMRun(problem, x, context, thrifty_settings(problem))
+            return _ChosenACMRun(problem, x, context, _thrifty_settings(problem))
         context.note("auto: sdca, because there are too many columns for a curvature matrix")
         return _ChosenSDCARun(problem, x, context)
 
@@ -97,4 +105,4 @@ class _ChosenSDCARun(QuickSDCARun):
             return None
         self.context.note(f"auto: acm takes over, as sdca would need over {rival:.0f} more passes")
         self.context.warm = True
-        return _ChosenACMRun(problem, self.x, self.context, thrifty_settings(problem))
+        return _ChosenACMRun(problem, self.x, self.context, _thrifty_settings(problem))

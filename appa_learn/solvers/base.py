@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from ..problem import Problem
 from ..problem.arrays import Array
 from .custom import CustomDualRun, CustomPrimalRun, Subproblem
-from .run import Context, Run
+from .run import Context, Note, Run, Shortcut
 
 
 class Solver(BaseEstimator):
@@ -57,6 +57,10 @@ class Solver(BaseEstimator):
             f"{type(self).__name__} has no `step`. A solver of your own must define it; the "
             "built-in solvers run only through an estimator's `solver` parameter."
         )
+
+    def _shortcut(self, problem: Problem, n_solves: int, note: Note) -> Shortcut | None:
+        """A way to solve this problem, and more like it on the same data, with no schedule."""
+        return None
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         run = CustomDualRun if self.dual else CustomPrimalRun

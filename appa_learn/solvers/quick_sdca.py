@@ -60,7 +60,7 @@ class QuickSDCARun(SDCARun):
 
         # Repeats of a row must go to one thread, but a fixed split would converge slowly.
         owners = self.context.rng.integers(self._team, size=len(design.weights), dtype=np.uint8)
-        total, moved = 0.0, []
+        total, moved = 0.0, list[Array]()
         for rows in np.array_split(order, -(-len(order) // self._round)):
             owner = owners[rows]
             shares = [rows[owner == member] for member in range(self._team)]

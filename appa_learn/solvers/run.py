@@ -14,6 +14,10 @@ from ..problem import Candidate, Problem, RowState, Subproblem, rowwise
 from ..problem.arrays import Array, inner
 from ..problem.certificate import CALL_WORK
 
+Note = Callable[[str], None]
+# Takes a problem, a tolerance and a generator. Returns x, its objective and a true gap.
+Shortcut = Callable[[Problem, float, np.random.Generator], tuple[Array, float, float]]
+
 
 @dataclass
 class Context:
@@ -31,7 +35,7 @@ class Context:
     # What the last run on the same data left for the next; see `Run.leave`.
     inherited: dict[str, Any] = field(default_factory=dict)
     interrupted: Callable[[], bool] = lambda: False
-    note: Callable[[str], None] = lambda text: None
+    note: Note = lambda text: None
 
 
 class Run(ABC):

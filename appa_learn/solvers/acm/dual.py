@@ -38,16 +38,18 @@ def improve_rows(
     """
     design, rng = block.design, np.random.default_rng(seed)
     local = np.array(x, order=design.geometry.order)
-    data = (design.rows, block.loss.packed, block.y, design.weights, smoothing)
-    state = (rowwise.anchor_duals(anchor), sigma * metric.ravel(), None, None, u, local)
+    inputs = (
+        *(design.rows, block.loss.packed, block.y, design.weights),
+        *(smoothing, rowwise.anchor_duals(anchor), sigma * metric.ravel(), None, None, u, local),
+    )
     together = max(1, min(sweeps, 2**16 // len(rows)))
     progress = 0.0
     for done in range(0, sweeps - 1, together):
         order = shuffled(rows, rng, min(together, sweeps - 1 - done))
-        progress += sdca_steps(*data, *state, order)[0]
+        progress += sdca_steps(*inputs, order)[0]
     order, tail = shuffled(rows, rng), split_tail(len(rows))
-    progress += sdca_steps(*data, *state, order[:tail])[0]
-    late = sdca_steps(*data, *state, order[tail:])[0]
+    progress += sdca_steps(*inputs, order[:tail])[0]
+    late = sdca_steps(*inputs, order[tail:])[0]
     return (local - x) / sigma, progress + late, late * len(rows) / (len(rows) - tail)
 
 

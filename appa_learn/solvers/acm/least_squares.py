@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..._kernels.descent import GramCurvature
-from ...problem import Dataset, Problem, rowwise
+from ...problem import Problem, rowwise
 from ...problem.arrays import EPSILON, Array, inner
 from ...problem.certificate import CALL_WORK
 from ...problem.gram import curvature_matrix, row_gram_work
@@ -18,10 +18,12 @@ from . import minimisers
 from .model import Model
 
 
-def gram_pays(data: Dataset, n_solves: int) -> bool:
-    """Whether the exact matrix costs less than the passes that it saves."""
-    geometry = data.geometry
-    if not data.loss.quadratic or geometry.size > max(geometry.n_rows, 200):
+def gram_pays(problem: Problem, n_solves: int) -> bool:
+    """Whether `LeastSquares` applies, and its matrix costs less than the passes that it saves."""
+    data, geometry = problem.data, problem.geometry
+    if not data.loss.quadratic or data.block is None or geometry.size > max(geometry.n_rows, 200):
+        return False
+    if problem.free[:-1].any() or not geometry.live[:-1].any():
         return False
     work = geometry.n_rows * row_gram_work(geometry, geometry.size)
     return work + n_solves * geometry.size**3 / 500 <= 4 * n_solves * (data.pass_work + CALL_WORK)
@@ -62,7 +64,7 @@ class LeastSquares:
         terms[2] = l2 + 1e-13
         terms[3], terms[4] = penalty.lower[columns, 0] / spread, penalty.upper[columns, 0] / spread
         objective = gap = np.inf
-        for _ in range(6 if len(columns) and not problem.free[:-1].any() else 0):
+        for _ in range(0 if problem.free[:-1].any() else 6):
             terms[0], terms[1] = self._w, self._gradient + l2 * self._w
             model = Model(self._curvature, terms, rng)
             minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, lambda: False)
