@@ -40,21 +40,28 @@ def test_batches_are_full_and_cover_each_row_once(counts):
     np.testing.assert_array_equal(starts, sizes.cumsum(axis=0) - sizes)
 
 
-def passes_per_round(solver, X, y, latency):
+def passes_per_round(monkeypatch, solver, X, y, latency):
+    """On a clock of CPU time, to which each round adds `latency`, so that load has no say."""
+    waits = []
+
     def scheduler(graph, keys, **options):
-        time.sleep(latency)
+        waits.append(latency)
         return dask.get(graph, keys)
 
-    model = APPAClassifier(alpha=1e-3, solver=solver, tol=0, max_iter=3, random_state=0)
+    for module in ("distributed.dataset", "distributed.design", "solvers.acm.effort"):
+        clock = f"appa_learn.{module}.perf_counter"
+        monkeypatch.setattr(clock, lambda: time.thread_time() + sum(waits))
+    model = APPAClassifier(alpha=1e-3, solver=solver, tol=0, max_iter=4, random_state=0)
     with dask.config.set(scheduler=scheduler, num_workers=1), pytest.warns(match="max_iter"):
         history = model.fit(split(X, [len(y) // 2]), y).history_
     return np.diff(history["solver_passes"][[0, -1]]) / np.diff(history["rounds"][[0, -1]])
 
 
 @pytest.mark.parametrize("solver", [ASDCA(), ACM(dual=True, rule="comp")], ids=repr)
-def test_dear_rounds_get_more_local_work(solver):
+def test_dear_rounds_get_more_local_work(monkeypatch, solver):
     X, _, y = make_data(40_000, 40)
-    assert passes_per_round(solver, X, y, 0.06) > 1.5 * passes_per_round(solver, X, y, 0.0)
+    cheap, dear = (passes_per_round(monkeypatch, solver, X, y, latency) for latency in (0, 0.1))
+    assert dear > 1.5 * cheap
 
 
 def test_auto_needs_the_fewest_rounds_however_many_chunks(local):
