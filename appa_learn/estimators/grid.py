@@ -8,6 +8,8 @@ import numpy as np
 from appa_learn.estimators.checks import is_integer
 from appa_learn.estimators.run import Run
 from appa_learn.estimators.tasks import Tasks
+from appa_learn.problem import Dataset
+from appa_learn.schedules import Solution
 
 # The grid's only value when no strength makes a difference, as in scikit-learn.
 _NEGLIGIBLE = float(np.finfo(np.float64).resolution)
@@ -36,16 +38,20 @@ def alpha_grids(
 
 def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
     """Return the L1 strength from which every penalised coefficient of every problem is zero."""
-    penalised = weights > 0
-    threshold = 0.0
-    for k in range(tasks.count if penalised.any() else 0):
-        data = tasks.data(k)
-        gradient = run.problem(data, 1.0, 1.0).null_gradient()[penalised]
-        pull = -gradient if run.positive else np.abs(gradient)
-        threshold = max(threshold, float((pull / weights[penalised, None]).max()))
-        if penalised.all() or threshold == 0:
-            continue
-        # Unpenalised features change the gradient, so the estimate is tried, and raised if low.
+    if not (weights > 0).any():
+        return 0.0
+    return max(_problem_threshold(run, tasks.data(k), k, weights) for k in range(tasks.count))
+
+
+def _problem_threshold(run: Run, data: Dataset, k: int, weights: np.ndarray) -> float:
+    penalised, problem = weights > 0, run.problem(data, 1.0, 1.0)
+
+    def balancing(gradient: np.ndarray) -> float:
+        pull = -gradient[penalised] if run.positive else np.abs(gradient[penalised])
+        # The margin keeps rounding from letting a coefficient in.
+        return (1 + 1e-9) * float((pull / weights[penalised, None]).max(initial=0.0))
+
+    def raised(threshold: float) -> tuple[float, Solution]:
         start = None
         for _ in range(_MOST_DOUBLINGS):
             run.expect(1)
@@ -53,7 +59,17 @@ def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
             if not (solution.converged and solution.coef[penalised].any()):
                 break
             threshold, start = 2 * threshold, solution.start
-    return threshold
+        return threshold, solution
+
+    threshold = balancing(problem.null_gradient())
+    if penalised.all() or threshold == 0:
+        return threshold
+    # Unpenalised features change the gradient, so it is taken again once they have been fitted.
+    threshold, solution = raised(threshold)
+    refitted = balancing(
+        problem.feature_gradient(problem.from_model(solution.coef, solution.intercept))
+    )
+    return raised(1.01 * refitted)[0] if 0 < refitted < threshold / 2 else threshold
 
 
 def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ that, unless l1_j is zero too: such free coefficients need `repair.balance`.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,8 +51,8 @@ class Outlook:
 class Certificate:
     """The best lower bound found so far. It starts at zero, as no term of P is negative."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, interrupted: Callable[[], bool] = lambda: False) -> None:
+        self.problem, self._interrupted = problem, interrupted
         self.lower_bound = 0.0
         self.passes = 0.0
         # How far from balance the last candidate's free coefficients were; see `inspect`.
@@ -99,7 +100,7 @@ class Certificate:
         free = problem.free[:, None] & ((x != 0) | (problem.penalty.lower == 0))
         if len(self._free) and self.affordable:
             due = outlook.estimate * self._shortfall <= target
-            if due or self._spent + self._cost(len(self._free)) <= 0.1 * outlook.work:
+            if due or self._spent + self.balancing_work <= 0.1 * outlook.work:
                 self._balance(candidate, free)
                 if due:
                     # The next attempt waits until the estimate has fallen by what this one lacked.
@@ -115,6 +116,11 @@ class Certificate:
             if possible and self._cost(count, candidate) <= budget:
                 self._balance(candidate, active)
 
+    @property
+    def balancing_work(self) -> float:
+        """The least that a bound costs if there are free coefficients."""
+        return self._cost(len(self._free))
+
     def _cost(self, n_columns: int, candidate: Candidate | None = None) -> float:
         data, loss = self.problem.data, self.problem.loss
         n_rows = float(data.geometry.n_rows)
@@ -126,9 +132,15 @@ class Certificate:
 
     def _balance(self, candidate: Candidate, chosen: Array) -> None:
         count = int(np.count_nonzero(chosen.any(axis=1)))
-        self._spent += self._cost(count, candidate)
+        cost = self._cost(count, candidate)
+        self._spent += cost
+
+        def may_rebuild() -> bool:
+            self._spent += cost
+            return cost < 30 * CALL_WORK or not self._interrupted()
+
         x, state, gradient = candidate.x, candidate.state, candidate.gradient
-        balanced = balance(self.problem, x, state, gradient, chosen, self._noise)
+        balanced = balance(self.problem, x, state, gradient, chosen, self._noise, may_rebuild)
         rounds = 2 if balanced is None else balanced[3]
         self.passes += rounds if count == 1 else 2 * rounds + 1
         if balanced is not None:

@@ -63,6 +63,8 @@ class Dataset(ABC):
     offset: float
     # A good intercept for a model without features, one per class.
     first_intercept: Array
+    # Below one where gross outliers in y make up most of a robust loss: what the rest make up.
+    bulk_share = 1.0
 
     @abstractmethod
     def run(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> tuple[Any, tuple]:
@@ -79,8 +81,15 @@ class Dataset(ABC):
 
     @cached_property
     def null_loss(self) -> float:
-        """The mean loss with `first_intercept` and no features: the scale of the objective."""
+        """The mean loss with `first_intercept` and no features."""
         return self.run(_constant_loss, self.first_intercept)[1][0]
+
+    @cached_property
+    def loss_scale(self) -> float:
+        """As `null_loss`, but not inflated by a large mean of y that an intercept takes up."""
+        if self.geometry.centred or not self.offset:
+            return self.null_loss
+        return self.run(_constant_loss, np.zeros(1))[1][0]
 
     @cached_property
     def top_eigenvalue(self) -> float:
@@ -125,12 +134,15 @@ def locate_target(
     """A dataset's `offset` and `first_intercept`, from its `target_sums` and the range of y."""
     if not max(-lowest, highest) < 1e145:
         raise ValueError("Input y contains NaN, infinity or values too large to square.")
+    if geometry.fit_intercept and loss.piecewise and not loss.mirrored:
+        # The mean of a constant target must be that constant, to the last digit.
+        mean = float(np.clip(sums[0], lowest, highest))
+        # Without centring, as in the papers, a fit starts from an intercept of zero.
+        return mean, np.array([0.0 if geometry.centred else -mean])
     if not geometry.centred:
         return 0.0, np.zeros(loss.width)
     if loss.piecewise:
-        # The mean of a constant target must be that constant, to the last digit.
-        sums = np.clip(sums, lowest, highest)
-        return (0.0, sums) if loss.mirrored else (float(sums[0]), np.zeros(1))
+        return 0.0, sums
     logs = np.log(np.maximum(sums, 1e-15))
     return 0.0, np.diff(logs) if loss.family == LOGISTIC else logs - logs.mean()
 
@@ -146,7 +158,19 @@ class LocalData(Dataset):
         sums = target_sums(y, design.weights, loss)
         located = locate_target(sums, y.min(), y.max(), loss, self.geometry)
         self.offset, self.first_intercept = located
+        if loss.piecewise and not loss.mirrored and loss.steepest < np.inf:
+            self._discount_outliers(y, design)
         self._block = Block(design, y - self.offset if self.offset else y, loss)
+
+    def _discount_outliers(self, y: Array, design: Design) -> None:
+        rows = design.active_rows
+        sample = y[rows[:: 1 + len(rows) // 2000]]
+        median = float(np.median(sample)) * self.geometry.centred
+        bulk = 3 * float(np.quantile(np.abs(sample - median), 0.9))
+        spread = inner(design.weights, np.abs(y - median))
+        if 0 < bulk < spread:
+            self.bulk_share = bulk / spread
+            self.offset = median if self.geometry.centred else self.offset
 
     @property
     def block(self) -> Block:

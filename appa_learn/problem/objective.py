@@ -69,16 +69,24 @@ class Problem:
             residual = 1.0
         else:
             mean_slope = (loss.upper - loss.lower) / 2
-            residual = self.data.null_loss / mean_slope + loss.insensitivity or 1.0
+            typical = self.data.loss_scale * self.data.bulk_share
+            residual = typical / mean_slope + loss.insensitivity or 1.0
         return max(residual / loss.steepest - loss.modulus, 0.0)
 
+    @property
+    def _slight_smoothing(self) -> float:
+        return 0.0 if self.loss.smooth else 1e-6 * self.kink_smoothing
+
+    def feature_gradient(self, x: Array) -> Array:
+        """The mean loss's gradient in the coefficients."""
+        return self.data.run(rowwise.evaluate, x, self._slight_smoothing, None)[1][2][:-1]
+
     def null_gradient(self) -> Array:
-        """The mean loss's gradient in the coefficients at the best model without features."""
-        data, x = self.data, self.null_point()
-        smoothing = 0.0 if self.loss.smooth else 1e-6 * self.kink_smoothing
+        """`feature_gradient` at the best model without features."""
+        x = self.null_point()
         if self.geometry.fit_intercept and self.loss.piecewise and not self.loss.quadratic:
-            x[-1] += self._best_shift(x, smoothing)
-        return data.run(rowwise.evaluate, x, smoothing, None)[1][2][:-1]
+            x[-1] += self._best_shift(x, self._slight_smoothing)
+        return self.feature_gradient(x)
 
     def _best_shift(self, x: Array, smoothing: float) -> float:
         """The change of the intercept that minimises the loss, by bisection."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._kernels import losses
@@ -51,12 +53,14 @@ def balance(
     gradient: Array,
     chosen: Array,
     noise: Array,
+    may_rebuild: Callable[[], bool],
 ) -> tuple[Array, RowState, Array, int] | None:
     """Feasible duals near `duals` that meet the optimality condition on the `chosen` coefficients.
 
     Each round is a Newton step on those coefficients, applied to the duals alone. Returns where
     those steps would have taken x, the duals, their gradient and the rounds taken; or None if a
-    free coefficient stays unbalanced by more than its `noise`.
+    free coefficient stays unbalanced by more than its `noise`. Each Newton matrix after the first
+    needs the leave of `may_rebuild`.
     """
     data, penalty, width = problem.data, problem.penalty, problem.loss.width
     free = problem.free[:, None]
@@ -88,6 +92,8 @@ def balance(
             break
         # A round that gains little has pushed duals to their bounds, where they must now stay.
         if factor is None or (size > 1e-3 * worst and not problem.loss.quadratic):
+            if rounds and not may_rebuild():
+                break
             duals, (matrix,) = data.run(_freedom_matrix, duals, columns)
             ridge = np.repeat(penalty.l2[columns] / spread**2, width)[kept]
             matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]

@@ -90,6 +90,22 @@ def solve(
     return _Fit(problem, schedule, knobs, solver, limits, rng, start, observer).complete()
 
 
+def _first_point(
+    problem: Problem, start: Start | None
+) -> tuple[Array, float, dict[str, Any] | None]:
+    """Where to start, the objective there if known, and what a warm start brings along."""
+    if start is not None:
+        x = problem.from_model(start.coef, start.intercept)
+        if start.data is problem.data and start.left:
+            return x, np.inf, start.left
+        objective = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1]
+        objective += problem.penalty.value(x)
+        # A model of other data can be far worse than none.
+        if objective <= problem.data.null_loss:
+            return x, objective, {}
+    return problem.null_point(), problem.data.null_loss, None
+
+
 class _Fit:
     def __init__(
         self,
@@ -105,29 +121,21 @@ class _Fit:
         self.began = perf_counter()
         self.problem, self.knobs, self.limits, self.observer = problem, knobs, limits, observer
         counted = knobs.passes_per_stage is not None
-        context = Context(rng, schedule.needs_dual, start is not None, counted)
+        x, objective, inherited = _first_point(problem, start)
+        context = Context(rng, schedule.needs_dual, inherited is not None, counted)
+        context.inherited = inherited or {}
         context.as_printed = bool(knobs.proximal_weight)
         context.interrupted = lambda: self._interruption() is not None
         if observer is not None:
             context.note = observer.note
-        if start is None:
-            x, objective = problem.null_point(), problem.data.null_loss
-        else:
-            x, objective = problem.from_model(start.coef, start.intercept), np.inf
-            context.inherited = start.left if start.data is problem.data else {}
         self.run: Run = solver._start(problem, x, context)
         if schedule.needs_dual and not self.run.dual:
             raise ValueError(
                 f"Dual APPA needs a dual solver, and {self.run.name!r} works on the primal. Use "
                 "'auto', 'sdca', 'apcg', 'asdca' or ACM(dual=True), or an APPA estimator."
             )
-        if start is not None and not self.run.second_order:
-            # Other solvers may wander uphill at first, and the start must not be lost.
-            objective = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1]
-            objective += problem.penalty.value(x)
-            self.run.count(1)
         self.schedule = schedule(problem, self.run, knobs)
-        self.monitor = Monitor(problem, limits.tol, x, objective)
+        self.monitor = Monitor(problem, limits.tol, x, objective, context.interrupted)
         self.rows: list[tuple[float, ...]] = []
         self.solver_passes = self.solver_seconds = 0.0
         self._steps = 0
@@ -197,7 +205,7 @@ class _Fit:
         """Add the stage to the history. Returns why the fit ends here, if it does."""
         monitor, verdict = self.monitor, self.monitor.verdict
         reason = (verdict or limit) if limit or not self._goes_on() else None
-        gap = monitor.gap if reason is None else monitor.conclude(reason)
+        gap = monitor.gap if reason is None else monitor.conclude(reason, self.run.work)
         if reason and gap <= monitor.target and reason != "separable":
             reason = "gap"
         passes, seconds = self.run.passes + monitor.certificate.passes, perf_counter() - self.began
@@ -216,6 +224,8 @@ class _Fit:
             return monitor.verdict is None
         if self._certified_at is None:
             self._certified_at = self._steps
+        if monitor.outliers_hide_error and self.knobs == Knobs():
+            return self._steps - self._certified_at < 300
         if monitor.still or self.knobs != Knobs() or self.problem.data.block is None:
             return False
         if self.run.context.inherited:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..problem import Candidate, Certificate, Problem, rowwise
@@ -10,10 +12,27 @@ from ..problem.certificate import CALL_WORK, Outlook
 from ..problem.losses import PIECEWISE_QUADRATIC
 
 
+def _rounding_floor(problem: Problem) -> float:
+    """The loss of residuals at rounding level: a minimum below it counts as zero."""
+    loss, scale = problem.loss, problem.data.loss_scale * problem.data.bulk_share
+    if loss.mirrored or not loss.piecewise:
+        return (1e-14 if loss.smooth else 1e-12) * scale
+    if not loss.smooth:
+        return 1e-12 * scale
+    return min(1e-12, 1e-26 * (1 + scale / loss.steepest**2 if loss.steepest else 1)) * scale
+
+
 class Monitor:
-    def __init__(self, problem: Problem, tol: float, x: Array, objective: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        x: Array,
+        objective: float,
+        interrupted: Callable[[], bool],
+    ) -> None:
         self.problem, self.tol = problem, tol
-        self.certificate = Certificate(problem)
+        self.certificate = Certificate(problem, interrupted)
         self.x, self.objective = x, objective
         # An estimate of the gap that needs no extra pass; see `Certificate.inspect`.
         self.estimate = objective
@@ -21,7 +40,7 @@ class Monitor:
         self._last: Candidate | None = None
         self._idle_checks = self._checks = 0
         self._record = np.inf
-        self._floor = (1e-14 if problem.loss.smooth else 1e-12) * problem.data.null_loss
+        self._floor = _rounding_floor(problem)
         self.still = False
 
     @property
@@ -31,6 +50,16 @@ class Monitor:
     @property
     def target(self) -> float:
         return max(self.tol * self.objective, self._floor, 4 * self.certificate.rounding)
+
+    @property
+    def _bulk_target(self) -> float:
+        share = self.problem.data.bulk_share
+        return max(share * self.target, 1e-14 * self.objective, 4 * self.certificate.rounding)
+
+    @property
+    def outliers_hide_error(self) -> bool:
+        """Whether the gap is small only beside what gross outliers add to the objective."""
+        return self.gap > self._bulk_target
 
     @property
     def threshold(self) -> float:
@@ -53,11 +82,12 @@ class Monitor:
             self.still = inner(scale * move, move) <= 1e-22 * inner(scale * self.x, self.x)
             self.x, self.objective = candidate.x, objective
         self._last = candidate
-        if self.verdict == "gap" and self.gap <= self.target:
+        if self.verdict == "gap" and self.gap <= self.target and not self.outliers_hide_error:
             return
         self.estimate = certificate.inspect(candidate, self.objective)
-        if self.gap > self.target:
-            outlook = Outlook(self.objective, self.estimate, self.target, progress, work)
+        target = self._bulk_target if self.verdict else self.target
+        if self.gap > target:
+            outlook = Outlook(self.objective, self.estimate, target, progress, work)
             certificate.tighten(candidate, outlook)
         self.verdict = self._judge(candidate, objective)
 
@@ -74,6 +104,10 @@ class Monitor:
         measure = self.gap + self.estimate
         self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
         self._record = measure if self._idle_checks == 0 else self._record
+        # An ill-conditioned problem's rounding level is higher, and shows as an end to progress.
+        if self._idle_checks >= 20 and self.gap <= 1e-16 * self.problem.data.loss_scale:
+            self._floor = self.gap
+            return "gap"
         return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None
 
     def _separates(self, candidate: Candidate, objective: float) -> bool:
@@ -85,12 +119,14 @@ class Monitor:
             return False
         return problem.data.run(rowwise.count_errors, candidate.state)[1][0] == 0
 
-    def conclude(self, reason: str) -> float:
+    def conclude(self, reason: str, work: float) -> float:
         """The gap to report, after a last try for a bound where that is affordable."""
         if reason == "optimality_test":
             return np.nan
         # A small fit that has met its tolerance may as well report a tight gap too.
         wanted = reason != "gap" or self.problem.data.pass_work < CALL_WORK
+        if reason in ("max_time", "stopped"):
+            wanted = self.certificate.balancing_work <= 0.2 * work + 30 * CALL_WORK
         loose = reason != "separable" and self.gap > 100 * self.estimate
         if self._last is not None and wanted and loose:
             self.certificate.inspect(self._last, self.objective)
