@@ -48,5 +48,5 @@ def predict_lazily(estimator: Any, method: str, X: Any) -> da.Array:
 
 
 def gather(*vectors: Any) -> tuple[Any, ...]:
-    """Compute those that are lazy, together."""
-    return dask.compute(*vectors, traverse=False)
+    """Compute those that are lazy. One at a time, since Dask warns of arrays and frames mixed."""
+    return tuple(dask.compute(vector, traverse=False)[0] for vector in vectors)
