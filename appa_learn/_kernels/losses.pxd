@@ -73,6 +73,9 @@ cdef inline double logistic_step(
     if 1e-300 < start < 1:
         t = log(start / (1 - start))
         first = -(t + margin) / (1 + q * p * (1 - p))
+        # So short a step is already accurate enough, and needs no exponential.
+        if fabs(first) <= 2 * precision:
+            return p + p * (1 - p) * first
         t = clamp(t + first, low, high)
     else:
         t, first = clamp(-margin, low, high), 1

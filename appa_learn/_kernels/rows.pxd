@@ -52,8 +52,6 @@ cdef struct Matrix:
     const int64_t* common_columns
     const double* common_values
     const DenseOps* dense
-    # How far apart a metric's entries are: 1, unless a kernel has packed it beside its vector.
-    Py_ssize_t metric_stride
 
 
 cdef class Rows:
@@ -148,14 +146,14 @@ cdef inline double row_dot(
         for entry in range(start, row_start(m, i + 1)):
             j, value = index_at(m, entry), value_at(m, entry)
             total += value * p.base[j * stride]
-            square += value * value * p.metric[j * m.metric_stride]
+            square += value * value * p.metric[j]
     elif m.sparse:
         for entry in range(start, row_start(m, i + 1)):
             j, value = index_at(m, entry), value_at(m, entry)
             total += value * coordinate(p, j, stride)
             if norm != NULL:
                 # (value - shift)^2, less the shift^2 that the common row adds below.
-                square += p.metric[j * m.metric_stride] * value * (
+                square += p.metric[j] * value * (
                     value if m.shift == NULL else value - 2 * m.shift[j]
                 )
     else:
@@ -167,7 +165,7 @@ cdef inline double row_dot(
         j, value = m.common_columns[entry], m.common_values[entry]
         total += value * coordinate(p, j, stride)
         if norm != NULL:
-            square += p.metric[j * m.metric_stride] * value * value
+            square += p.metric[j] * value * value
     if norm != NULL:
         norm[0] = square if square > 0 else 0
     return total
@@ -190,7 +188,7 @@ cdef inline void stored_axpy(
     else:
         for entry in range(start, row_start(m, i + 1)):
             j = index_at(m, entry)
-            out[j * stride] += factor * value_at(m, entry) * metric[j * m.metric_stride]
+            out[j * stride] += factor * value_at(m, entry) * metric[j]
 
 
 cdef inline void common_axpy(
@@ -199,9 +197,7 @@ cdef inline void common_axpy(
     cdef Py_ssize_t c, j
     for c in range(m.n_common):
         j = m.common_columns[c]
-        out[j * stride] += factor * m.common_values[c] * (
-            1 if metric == NULL else metric[j * m.metric_stride]
-        )
+        out[j * stride] += factor * m.common_values[c] * (1 if metric == NULL else metric[j])
 
 
 cdef inline void row_axpy(
@@ -229,15 +225,6 @@ cdef inline Py_ssize_t look_ahead(
         prefetch(value_address(m, (start + last) >> 1))
         prefetch(value_address(m, last))
     return i
-
-
-cdef inline void prefetch_columns(
-    const Matrix* m, Py_ssize_t i, const double* x, Py_ssize_t stride
-) noexcept nogil:
-    """Start fetching the entries of x that a sparse row will read."""
-    cdef Py_ssize_t entry
-    for entry in range(row_start(m, i), row_start(m, i + 1)):
-        prefetch(x + index_at(m, entry) * stride)
 
 
 cdef inline Py_ssize_t row_after(

@@ -27,7 +27,7 @@ cdef class Rows:
         m.n_rows, m.n_columns = shape
         if values.dtype != np.float32 and values.dtype != np.float64:
             raise ValueError(f"The kernels need float32 or float64 entries, not {values.dtype}.")
-        m.sparse, m.metric_stride = indices is not None, 1
+        m.sparse = indices is not None
         m.single = values.dtype == np.float32
         m.values = address(values)
         if m.sparse:

@@ -14,8 +14,100 @@ from .rows cimport (
     look_ahead,
     plain_point,
     prefetch,
-    prefetch_columns,
 )
+
+
+cdef struct Job:
+    const double* y
+    const double* weights
+    const double* anchor  # or NULL
+    const int64_t* order
+    int64_t* moved  # or NULL
+    double* u
+    double* image
+    double* scratch  # 2 GROUP + 3 numbers for each class
+    Py_ssize_t length
+    Py_ssize_t stride
+    Py_ssize_t class_stride
+    double smoothing
+    double precision
+
+
+# The loop is compiled twice. Knowing that rows are sparse and have one margin, as with text,
+# the compiler removes most of the work that surrounds such short rows.
+cdef struct AnyRows:
+    char unused
+
+cdef struct SparseScalarRows:
+    char unused
+
+ctypedef fused Shape:
+    AnyRows
+    SparseScalarRows
+
+
+cdef (double, Py_ssize_t) visit_rows(
+    Shape* _shape, const Matrix* matrix, Loss loss, Point point, Job job
+) noexcept nogil:
+    cdef Matrix m = matrix[0]
+    cdef double few[2 * GROUP + 3]
+    point.extra = NULL
+    if Shape is SparseScalarRows:
+        m.sparse, loss.width, job.stride, job.scratch = True, 1, 1, few
+    cdef Py_ssize_t width = loss.width, position = 0, i, k, member, earlier, n_moved = 0
+    cdef double* z = job.scratch
+    cdef double* before = z + width
+    cdef double* dots = z + 3 * width
+    cdef double* factors = dots + GROUP * width
+    cdef double* u
+    cdef double* image
+    cdef double cross[CROSS_TERMS]
+    cdef double q, change, squares, gain = 0, total
+    # Without shrinking, a step changes later margins linearly, so rows can be read in groups.
+    cdef bint grouped = point.lower == NULL and not m.sparse
+    cdef Group group
+
+    while position < job.length:
+        take_group(&m, job.order, position, job.length, &group)
+        if not grouped:
+            group.count = 1
+        for member in range(group.count):
+            i = look_ahead(&m, job.order, position + member, job.length)
+            prefetch(job.y + i)
+            prefetch(job.weights + i)
+            prefetch(job.u + i * width)
+        for k in range(width):
+            point.base = job.image + k * job.class_stride
+            group_margins(
+                &m, &group, &point, job.stride, dots + k * GROUP, cross if k == 0 else NULL
+            )
+
+        for member in range(group.count):
+            i = group.rows[member]
+            u = job.u + i * width
+            for k in range(width):
+                z[k], before[k] = dots[k * GROUP + member], u[k]
+                for earlier in range(member):
+                    z[k] += factors[k * GROUP + earlier] * cross[crossing(member, earlier)]
+            q = job.weights[i] * cross[crossing(member, member)] + job.smoothing
+            z[0] -= job.smoothing * (before[0] - (0 if job.anchor == NULL else job.anchor[i]))
+            dual_step(&loss, job.y[i], z, u, q, job.precision, before + width)
+            squares = 0
+            for k in range(width):
+                change = u[k] - before[k]
+                squares += change * change
+                factors[k * GROUP + member] = -job.weights[i] * change
+            gain += 0.5 * job.weights[i] * (q + loss.modulus) * squares
+            if job.moved != NULL:
+                job.moved[n_moved] = i
+            n_moved += squares != 0
+
+        for k in range(width):
+            image = job.image + k * job.class_stride
+            total = group_axpy(&m, &group, factors + k * GROUP, point.metric, image, job.stride)
+            common_axpy(&m, total, point.metric, image, job.stride)
+        position += group.count
+    return gain, n_moved
 
 
 def sdca_steps(
@@ -30,75 +122,29 @@ def sdca_steps(
     `lower` and `upper` are the shrinking thresholds, or None. Rows whose duals change are listed
     in `moved`, if given. Returns a lower bound on the dual's rise, and the number of such rows.
     """
+    if order.shape[0] == 0:
+        return 0.0, 0
     cdef Matrix m = rows.matrix
-    cdef Py_ssize_t width = loss.width, length = order.shape[0]
-    cdef Py_ssize_t position = 0, i, k, member, earlier, n_moved = 0
-    cdef double[:, ::1] scratch = np.empty((3, width))
-    cdef double[:, ::1] dots = np.empty((width, GROUP)), factors = np.empty((width, GROUP))
-    cdef double* z = &scratch[0, 0]
-    cdef double* before = &scratch[1, 0]
-    cdef double cross[CROSS_TERMS]
-    cdef double q, change, squares, gain = 0, total
-    cdef bint anchored = anchor is not None, listed = moved is not None
-    # Without shrinking, a step changes later margins linearly, so rows can be read in groups.
-    cdef bint grouped = lower is None and not m.sparse
-    cdef Group group
+    cdef Py_ssize_t width = loss.width
+    cdef double[::1] scratch = np.empty((2 * GROUP + 3) * width)
     cdef Point point = plain_point(NULL)
     point.metric = &metric[0]
-    # A long sparse run is bound by cache misses, which halve if a column's data is in one place.
-    cdef bint packed = m.sparse and m.n_columns > 2 ** 13 and 32 * length > m.n_columns
-    cdef double[:, :] result = image, together
-    if packed:
-        together = np.empty((image.shape[0], width + 1))
-        image, point.metric, m.metric_stride = together[:, :width], &together[0, width], width + 1
-        for i in range(image.shape[0]):
-            together[i, width] = metric[i]
-            for k in range(width):
-                image[i, k] = result[i, k]
-    cdef Py_ssize_t stride = column_stride(image)
     if lower is not None:
         point.lower, point.upper = &lower[0], &upper[0]
-
+    cdef Job job = Job(
+        y=&y[0], weights=&weights[0], anchor=NULL, order=&order[0], moved=NULL, u=&u[0, 0],
+        image=&image[0, 0], scratch=&scratch[0], length=order.shape[0],
+        stride=column_stride(image), class_stride=image.strides[1] // 8, smoothing=smoothing,
+        precision=precision,
+    )
+    if anchor is not None:
+        job.anchor = &anchor[0, 0]
+    if moved is not None:
+        job.moved = &moved[0]
+    cdef (double, Py_ssize_t) result
     with nogil:
-        while position < length:
-            take_group(&m, &order[0], position, length, &group)
-            if not grouped:
-                group.count = 1
-            if packed:
-                prefetch_columns(&m, group.rows[2], &image[0, 0], stride)
-            for k in range(width):
-                point.base = &image[0, k]
-                group_margins(&m, &group, &point, stride, &dots[k, 0], cross if k == 0 else NULL)
-
-            for member in range(group.count):
-                i = look_ahead(&m, &order[0], position + member, length)
-                prefetch(&y[i])
-                prefetch(&weights[i])
-                prefetch(&u[i, 0])
-                i = group.rows[member]
-                for k in range(width):
-                    z[k], before[k] = dots[k, member], u[i, k]
-                    for earlier in range(member):
-                        z[k] += factors[k, earlier] * cross[crossing(member, earlier)]
-                q = weights[i] * cross[crossing(member, member)] + smoothing
-                z[0] -= smoothing * (before[0] - (anchor[i, 0] if anchored else 0))
-                dual_step(&loss, y[i], z, &u[i, 0], q, precision, &scratch[2, 0])
-                squares = 0
-                for k in range(width):
-                    change = u[i, k] - before[k]
-                    squares += change * change
-                    factors[k, member] = -weights[i] * change
-                gain += 0.5 * weights[i] * (q + loss.modulus) * squares
-                if listed:
-                    moved[n_moved] = i
-                n_moved += squares != 0
-
-            for k in range(width):
-                total = group_axpy(&m, &group, &factors[k, 0], point.metric, &image[0, k], stride)
-                common_axpy(&m, total, point.metric, &image[0, k], stride)
-            position += group.count
-        if packed:
-            for i in range(image.shape[0]):
-                for k in range(width):
-                    result[i, k] = image[i, k]
-    return gain, n_moved
+        if m.sparse and width == 1 and job.stride == 1:
+            result = visit_rows(<SparseScalarRows*> NULL, &m, loss, point, job)
+        else:
+            result = visit_rows(<AnyRows*> NULL, &m, loss, point, job)
+    return result

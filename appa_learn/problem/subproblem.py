@@ -30,6 +30,13 @@ class Subproblem:
         self.weights, self.centre = weights, centre
         self.smoothing, self.anchor = smoothing, anchor if smoothing else None
 
+    def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> Subproblem:
+        """A subproblem with the same weights, which inherits what has been computed from them."""
+        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor)
+        for name in {"ridge", "metric", "full_load"} & vars(self).keys():
+            vars(other)[name] = vars(self)[name]
+        return other
+
     @property
     def modulus(self) -> float:
         """The inverse of the smoothed loss's largest curvature."""

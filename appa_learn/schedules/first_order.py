@@ -15,15 +15,18 @@ from ..solvers.run import Run
 from .tuning import Scaling, Stage, Tuner
 
 _MOST_STEPS = 8
+# Up to this difficulty under the L2 penalty alone, momentum costs more than it gains.
+_MILD = 40
 
 
 def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
-    problem = run.problem
-    if not run.needs_smoothing and problem.penalty.l2[:-1].all() and run.passes_per_step == 1:
-        difficulty = problem.row_load(np.append(1 / problem.penalty.l2[:-1], 0.0)[:, None])
-        difficulty /= problem.loss.modulus + problem.kink_smoothing
-        if difficulty <= 40:
-            return DirectTuner(run, scaling, difficulty)
+    problem, l2 = run.problem, run.problem.penalty.l2[:-1]
+    if run.needs_smoothing or run.passes_per_step > 1:
+        return _general_tuner(run, scaling)
+    load = problem.row_load(np.append(1 / l2, 0.0)[:, None]) if l2.all() else np.inf
+    difficulty = load / (problem.loss.modulus + problem.kink_smoothing)
+    if difficulty <= _MILD or not problem.kink_smoothing:
+        return DirectTuner(run, scaling, difficulty)
     return _general_tuner(run, scaling)
 
 
@@ -32,25 +35,29 @@ def _general_tuner(run: Run, scaling: Scaling) -> Tuner:
 
 
 class DirectTuner(Tuner):
-    """For exact dual steps where the L2 penalty nearly suffices: a step a stage, and no momentum.
+    """For exact dual steps on a problem that may be easy: a step a stage, and no momentum.
 
-    A pass shrinks the dual's error by about 1 / difficulty, and a stage the primal's by the
-    penalty's share of the strong convexity. The square root balances the two.
+    A pass shrinks the dual's error by about 1 / difficulty, and a stage the primal's by the L2
+    penalty's share of the strong convexity. The square root balances the two. Where the penalty
+    is too weak to promise anything, the data may still be well conditioned, so this tuner stays
+    for as long as the stages shrink fast.
     """
 
     def __init__(self, run: Run, scaling: Scaling, difficulty: float) -> None:
         super().__init__(run, scaling)
-        self.weight = scaling.weight_for(
-            1.3 * max(difficulty * run.comfort, 1) ** 0.5 * self.modulus
-        )
-        self._stages_left = 80
+        self._mild = difficulty <= _MILD
+        eased = 1.3 * max(difficulty, 1) ** 0.5 if self._mild else 2.0
+        self.weight = scaling.weight_for(eased * self.modulus)
+        self._moves: list[float] = []
 
     def stage_over(self, stage: Stage) -> bool:
         return True
 
     def update(self, stage: Stage) -> Tuner:
-        self._stages_left -= 1
-        return self if self._stages_left else _general_tuner(self.run, self.scaling)
+        moves = self._moves
+        moves.append(stage.move)
+        slow = not self._mild and len(moves) >= 8 and moves[-1] > 0.5 * moves[-4]
+        return _general_tuner(self.run, self.scaling) if slow or len(moves) >= 80 else self
 
 
 class SmoothTuner(Tuner):

@@ -59,7 +59,7 @@ class Schedule:
         self._centre = run.x
         self._anchor: RowState | None = None
         self._residual = np.inf
-        self._weights: tuple[float, Array] | None = None
+        self._last: tuple[float, Subproblem] | None = None
         self._centres = self._make_centres()
 
     def _make_centres(self) -> LastIterate:
@@ -121,12 +121,13 @@ class Schedule:
         return weights
 
     def subproblem(self) -> Subproblem:
-        weight = self.weight
-        if self._weights is None or self._weights[0] != weight:
-            self._weights = weight, self._coordinate_weights(weight)
-        return Subproblem(
-            self.problem, self._weights[1], self._centre, self.smoothing, self._anchor
-        )
+        weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
+        if self._last is not None and self._last[0] == weight:
+            subproblem = self._last[1].moved(*placing)
+        else:
+            subproblem = Subproblem(self.problem, self._coordinate_weights(weight), *placing)
+        self._last = weight, subproblem
+        return subproblem
 
     @property
     def starts_at_centre(self) -> bool:

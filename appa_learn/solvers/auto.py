@@ -24,8 +24,8 @@ from .acm.preconditioner import class_blocks_work
 from .acm.primal import ACMRun
 from .acm.settings import Settings
 from .base import Solver
-from .quick_sdca import QuickSDCARun
 from .run import Context, Note, Run, Shortcut
+from .sdca import SDCARun
 
 
 def _thrifty_settings(problem: Problem) -> Settings:
@@ -82,18 +82,21 @@ class _ChosenACMRun(ACMRun):
         return {**super().leave(), "switched": True}
 
 
-class _ChosenSDCARun(QuickSDCARun):
-    """Gives way to ACM if slow."""
+class _ChosenSDCARun(SDCARun):
+    """Steps on a float32 copy of large dense data, and gives way to ACM if slow."""
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, x, context)
+        self._exact = self.block
+        if problem.data.pass_work > 10 * CALL_WORK and not context.single_passes:
+            self.block = self._exact.rounded()
         self._record: list[tuple[float, float]] = []
 
     def successor(self, error: float, target: float) -> Run | None:
         problem, record = self.problem, self._record
         # Rounding the entries moves the optimum by about this much.
         if error <= 1e-11 * problem.data.null_loss:
-            self.use_exact_rows()
+            self.block = self._exact
         record.append((self.passes, min(error, record[-1][1]) if record else error))
         if self.context.needs_dual or self.passes < 40 or not record[-1][1] > target:
             return None

@@ -63,6 +63,8 @@ class KeptGram:
         """All rows if they cost little more than a sample or than a few passes."""
         affordable = (self.data.pass_work + 10 * CALL_WORK) / self._row_work(n_columns)
         sample = _ROWS_PER_COORDINATE * n_columns * self.data.loss.width
+        if self.data.loss.quadratic:
+            sample *= 2  # it is built only once
         wanted = self._boost * max(sample, affordable)
         return n_curved if n_curved <= 1.5 * wanted else wanted
 

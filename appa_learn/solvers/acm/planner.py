@@ -117,7 +117,7 @@ class Planner:
         if size <= 64 or self.gram.covers(self._live):
             return self._live
         everything = self.gram.total_work(len(self._live), n_rows)
-        if self._fits(size) and everything <= 6 * self.data.pass_work + CALL_WORK:
+        if self._fits(size) and everything <= 12 * self.data.pass_work + CALL_WORK:
             return self._live
         return working_set(self.problem, x, slope)
 
@@ -173,9 +173,9 @@ class Planner:
             work = float(model.visits * size)
         else:
             jitter, interrupted = self.gram.jitter, self.context.interrupted
-            work = minimisers.minimise_factorised(
-                model, matrix, jitter, accuracy / 100, interrupted
-            )
+            # Solving a sampled model closely would gain nothing.
+            accuracy *= 0.01 if self.gram.exact else 1
+            work = minimisers.minimise_factorised(model, matrix, jitter, accuracy, interrupted)
         self.run.count(0, work)
         return model.point
 

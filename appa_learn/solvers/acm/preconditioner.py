@@ -33,7 +33,7 @@ def class_blocks_work(data: Dataset, n_columns: int) -> float:
 class ClassBlocks:
     """Factors of the multinomial Hessian's diagonal blocks, one for each class.
 
-    They are rebuilt when the products since the last build have cost as much as one.
+    They are rebuilt when the products since the last build have cost about as much as one.
     """
 
     def __init__(self, data: Dataset) -> None:
@@ -46,7 +46,7 @@ class ClassBlocks:
     ) -> float:
         """`means` is each class's mean curvature. Returns the work."""
         work = class_blocks_work(self.data, len(columns))
-        if self.work_since < 0.7 * work and len(self._factors[0]) == len(columns):
+        if self.work_since < 2 * work and len(self._factors[0]) == len(columns):
             return 0.0
         self._factors, self.work_since = [], 0.0
         for k, mean in enumerate(np.maximum(means, 1e-30)):

@@ -20,7 +20,7 @@ def _curved_rows(block: Block, state: RowState) -> tuple[tuple[Array, ...], tupl
     weights, curvature = block.design.weights, state.curvature
     bends = row_bends(curvature)
     rows = np.flatnonzero(
-        (bends > 1e-4 * inner(weights, bends) / (weights.sum() or 1)) & (weights > 0)
+        (bends > 3e-3 * inner(weights, bends) / (weights.sum() or 1)) & (weights > 0)
     )
     curvature = curvature[rows]
     diagonal = curvature if block.loss.width == 1 else curvature * (1 - curvature)
