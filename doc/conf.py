@@ -9,7 +9,7 @@ project = "appa-learn"
 release = version = appa_learn.__version__
 extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.doctest", "numpydoc"]
 templates_path = ["_templates"]
-exclude_patterns = ["_build", "_templates"]
+exclude_patterns = ["_build", "_templates", "performance"]
 default_role = "literal"
 
 autodoc_typehints = "none"

@@ -129,14 +129,14 @@ class LinearModel(CallbackSupport, BaseEstimator):
         return linear_scores(read_features(self, X), self.coef_, self.intercept_)
 
     def _lazily(self, method: str, X: Any) -> Any:
-        from appa_learn.distributed.predictions import predict_lazily
+        from appa_learn.estimators.chunked.predictions import predict_lazily
 
         return predict_lazily(self, method, X)
 
     def _score(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
         predicted = self.predict(X)
         if is_dask(predicted):
-            from appa_learn.distributed.predictions import gather
+            from appa_learn.estimators.chunked.predictions import gather
 
             y, predicted, sample_weight = gather(y, predicted, sample_weight)
         return metric(y, predicted, sample_weight=sample_weight)

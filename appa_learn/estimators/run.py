@@ -159,7 +159,7 @@ def open_run(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Run:
     """Return the run for this X: in memory, or over its Dask chunks."""
     if not is_dask(X):
         return Run(estimator, X, y, sample_weight)
-    from appa_learn.distributed.run import ChunkedRun
+    from appa_learn.estimators.chunked.run import ChunkedRun
 
     return ChunkedRun(estimator, X, y, sample_weight)
 

@@ -54,6 +54,9 @@ class LeastSquares:
         self._matrix, self._linear = matrix, linear
         self._curvature = GramCurvature(matrix)
         self._w, self._gradient = np.zeros(len(columns)), -linear
+        # The last L1 strength, and the one before it with its solution.
+        self._strength: float | None = None
+        self._before: tuple[float, Array] | None = None
 
     def solve(
         self, problem: Problem, tol: float, rng: np.random.Generator
@@ -63,20 +66,34 @@ class LeastSquares:
         terms, l2 = np.empty((5, len(columns))), penalty.l2[columns, 0] / (spread * spread)
         terms[2] = l2 + 1e-13
         terms[3], terms[4] = penalty.lower[columns, 0] / spread, penalty.upper[columns, 0] / spread
-        objective = gap = np.inf
-        for _ in range(0 if problem.free[:-1].any() else 6):
+        if problem.free[:-1].any():
+            return problem.zeros(), np.inf, np.inf
+        self._extrapolate(float(terms[4, 0]) if l2[0] == 0 else None)
+        objective, gap = self._certify(l2, terms[3], terms[4])
+        # The guess is kept only if it is as good as a solve would be.
+        for attempt in range(6):
+            if gap <= (tol if attempt else tol * tol) * objective:
+                break
             terms[0], terms[1] = self._w, self._gradient + l2 * self._w
             model = Model(self._curvature, terms, rng)
             minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, lambda: False)
-            self._w = model.point
-            self._gradient = blas.dsymv(1.0, self._matrix.T, self._w) - self._linear
+            self._move_to(model.point)
             objective, gap = self._certify(l2, terms[3], terms[4])
-            if gap <= tol * objective:
-                break
         x = problem.zeros()
         x[columns, 0] = self._w / spread
         x[-1] = self._target_mean - inner(self._means, self._w)
         return x, objective, gap
+
+    def _move_to(self, w: Array) -> None:
+        self._w, self._gradient = w, blas.dsymv(1.0, self._matrix.T, w) - self._linear
+
+    def _extrapolate(self, strength: float | None) -> None:
+        """The Lasso's solution is linear in the strength for as long as its signs hold."""
+        before, last, w = self._before, self._strength, self._w
+        self._before, self._strength = None if last is None else (last, w), strength
+        if strength is not None and last is not None and before is not None and before[0] != last:
+            guess = w + (w - before[1]) * min((strength - last) / (last - before[0]), 2.0)
+            self._move_to(np.where(guess * w > 0, guess, 0.0))
 
     def _certify(self, l2: Array, lower: Array, upper: Array) -> tuple[float, float]:
         """P, and its gap to the dual at the scaled residuals, allowing for rounding."""

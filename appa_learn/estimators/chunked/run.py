@@ -5,14 +5,14 @@ from __future__ import annotations
 from contextlib import ExitStack
 from typing import Any
 
-from ..estimators.run import Run
-from ..problem import Problem
-from ..schedules import Solution
-from .choice import check_solver
-from .cluster import Cluster
-from .recovery import solve
-from .sample import ChunkedSample, read_sample
-from .tasks import ChunkedTasks
+from appa_learn.distributed.choice import check_solver
+from appa_learn.distributed.cluster import Cluster
+from appa_learn.distributed.recovery import solve
+from appa_learn.estimators.chunked.sample import ChunkedSample, read_sample
+from appa_learn.estimators.chunked.tasks import ChunkedTasks
+from appa_learn.estimators.run import Run
+from appa_learn.problem import Problem
+from appa_learn.schedules import Solution
 
 
 class ChunkedRun(Run):

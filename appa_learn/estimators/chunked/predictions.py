@@ -11,8 +11,8 @@ import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..problem.arrays import Array
-from .chunks import check_collection, is_frame, join_columns
+from appa_learn.distributed.chunks import check_collection, is_frame, join_columns
+from appa_learn.problem.arrays import Array
 
 
 def _apply(model: Any, method: str, empty: Array, chunk: Any) -> Array:

@@ -13,11 +13,11 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import validate_data
 
-from ..estimators import inputs
-from ..problem import check_compressed
-from ..problem.arrays import Array
-from .chunks import check_collection, edges_of, is_frame, realign, row_chunks
-from .cluster import Cluster, Each, Spread
+from appa_learn.distributed.chunks import check_collection, edges_of, is_frame, realign, row_chunks
+from appa_learn.distributed.cluster import Cluster, Each, Spread
+from appa_learn.estimators import inputs
+from appa_learn.problem import check_compressed
+from appa_learn.problem.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.inputs import refuse_non_finite_dense
-from ..estimators.tasks import Model, Tasks
-from ..problem.arrays import Array
-from .dataset import ChunkedData
-from .design import ChunkedDesign
-from .sample import ChunkedSample
+from appa_learn.distributed.dataset import ChunkedData
+from appa_learn.distributed.design import ChunkedDesign
+from appa_learn.estimators.chunked.sample import ChunkedSample
+from appa_learn.estimators.inputs import refuse_non_finite_dense
+from appa_learn.estimators.tasks import Model, Tasks
+from appa_learn.problem.arrays import Array
 
 
 def _reweigh(weights: Array, codes: Array | None, factors: Array) -> Array:
