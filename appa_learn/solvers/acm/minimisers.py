@@ -171,12 +171,16 @@ def minimise_factorised(
 
 
 def minimise_sparse(
-    model: Model, newton_step: Callable[[], float], accuracy: float, interrupted: Callable[[], bool]
+    model: Model,
+    newton_step: Callable[[], float],
+    most_sweeps: int,
+    accuracy: float,
+    interrupted: Callable[[], bool],
 ) -> None:
     """As `minimise`, for sparse columns, whose visits differ widely in cost and in yield."""
     size = len(model.point)
     yields, credits, total = np.zeros(size), model.rng.random(size), 0.0
-    for sweeps in range(1, 121):
+    for sweeps in range(1, most_sweeps + 1):
         gain = model.curvature.descend_where_it_pays(
             model.terms, model.point, model.trace, yields, credits
         )

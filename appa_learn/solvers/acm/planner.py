@@ -73,6 +73,7 @@ class Planner:
         self.gram: KeptGram = inherited or KeptGram(self.data)
         self.blocks: ClassBlocks = self.context.inherited.get("blocks") or ClassBlocks(self.data)
         self.used_gram = False
+        self._sparse_models = 0
         self._live = np.flatnonzero(self.problem.geometry.live)
         block = self.data.block
         self._threads = Threads(1) if block is None else block.design.threads
@@ -195,7 +196,10 @@ class Planner:
         if self.by_rule:
             self._follow_rule(model, block_matrix, visit_work)
         elif self.problem.geometry.sparse:
-            minimisers.minimise_sparse(model, newton_step, accuracy, interrupted)
+            # A fresh gradient and working set gain more than a long solve, unless that fails too.
+            self._sparse_models += 1
+            most = 16 if self._sparse_models <= 15 and block.loss.smooth else 120
+            minimisers.minimise_sparse(model, newton_step, most, accuracy, interrupted)
         else:
             minimisers.minimise(model, newton_step, 30, accuracy, interrupted)
         self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)

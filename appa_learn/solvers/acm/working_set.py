@@ -11,13 +11,17 @@ _SMALLEST = 100
 
 
 def working_set(problem: Problem, x: Array, slope: Array) -> Array:
-    """The non-zero and unthresholded columns, and as many again that are closest to entering."""
+    """The non-zero and unthresholded columns, and a few more that are closest to entering."""
     penalty, geometry = problem.penalty, problem.geometry
     inside = geometry.live & (x.any(axis=1) | (penalty.lower == penalty.upper)[:, 0])
     pressure = np.maximum(-slope - penalty.upper, slope + penalty.lower).max(axis=1)
     # Columns well below their threshold would only make the model dearer.
     near = np.flatnonzero((pressure > -0.2 * penalty.upper[:, 0]) & geometry.live & ~inside)
-    room = max(int(inside.sum()), _SMALLEST, geometry.size // 200)
+    # The sparse columns that enter late are mostly short, so they cost little.
+    growth = 2 if geometry.sparse else 1
+    room = max(
+        growth * int(inside.sum()), _SMALLEST, geometry.size // (50 if geometry.sparse else 200)
+    )
     if len(near) > room:
         scores = pressure[near] / geometry.spread[near, 0]
         near = near[np.argpartition(-scores, room)[:room]]
