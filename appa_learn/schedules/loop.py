@@ -91,7 +91,7 @@ def solve(
 
 
 def _first_point(
-    problem: Problem, start: Start | None
+    problem: Problem, start: Start | None, knobs: Knobs
 ) -> tuple[Array, float, dict[str, Any] | None]:
     """Where to start, the objective there if known, and what a warm start brings along."""
     if start is not None:
@@ -100,8 +100,8 @@ def _first_point(
             return x, np.inf, start.left
         objective = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1]
         objective += problem.penalty.value(x)
-        # A model of other data can be far worse than none.
-        if objective <= problem.data.null_loss:
+        # A model of other data can be far worse than none, but a printed algorithm keeps its start.
+        if objective <= problem.data.null_loss or knobs != Knobs():
             return x, objective, {}
     return problem.null_point(), problem.data.null_loss, None
 
@@ -121,7 +121,7 @@ class _Fit:
         self.began = perf_counter()
         self.problem, self.knobs, self.limits, self.observer = problem, knobs, limits, observer
         counted = knobs.passes_per_stage is not None
-        x, objective, inherited = _first_point(problem, start)
+        x, objective, inherited = _first_point(problem, start, knobs)
         context = Context(rng, schedule.needs_dual, inherited is not None, counted)
         context.inherited = inherited or {}
         context.as_printed = bool(knobs.proximal_weight)

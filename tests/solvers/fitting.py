@@ -39,11 +39,12 @@ def fit(
 
 def begin(problem, solver, weight=0.0, smoothing=0.0, seed=0):
     """A solver's run, in single passes, on one subproblem centred at zero."""
+    zero = problem.zeros() if problem.geometry.centred else problem.null_point()
     run = solver._start(
-        problem, problem.zeros(), Context(np.random.default_rng(seed), single_passes=True)
+        problem, zero.copy(order="K"), Context(np.random.default_rng(seed), single_passes=True)
     )
     weights = np.where(problem.geometry.live[:, None], weight, 1.0)
-    run.begin(Subproblem(problem, weights, problem.zeros(), smoothing), True)
+    run.begin(Subproblem(problem, weights, zero, smoothing), True)
     return run
 
 
