@@ -49,7 +49,7 @@ def _problem_threshold(run: Run, data: Dataset, k: int, weights: np.ndarray) -> 
     def balancing(gradient: np.ndarray) -> float:
         pull = -gradient[penalised] if run.positive else np.abs(gradient[penalised])
         # The margin keeps rounding from letting a coefficient in.
-        return (1 + 1e-11) * float((pull / weights[penalised, None]).max(initial=0.0))
+        return (1 + 1e-13) * float((pull / weights[penalised, None]).max(initial=0.0))
 
     def raised(threshold: float) -> tuple[float, Solution]:
         start = None

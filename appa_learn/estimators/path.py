@@ -167,6 +167,6 @@ def regularization_path(
         intercepts=np.array([model["intercept_"] for model in shaped]),
         objectives=column("objective").sum(axis=0),
         dual_gaps=column("dual_gap").sum(axis=0),
-        converged=column("converged").all(axis=0),
+        converged=np.asarray(column("converged").all(axis=0)),
         classes=tasks.classes,
     )
