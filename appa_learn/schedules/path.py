@@ -20,7 +20,7 @@ class Path:
     def __init__(
         self, length: int, schedule: type[Schedule], knobs: Knobs, solver: Solver, limits: Limits
     ) -> None:
-        self._length, self._solver, self._tol = length, solver, limits.tol
+        self._length, self._solver, self._limits = length, solver, limits
         self._may_skip_schedule = knobs == Knobs() and not schedule.needs_dual
         self._shortcut: Shortcut | None = None
         self._start: Start | None = None
@@ -43,13 +43,15 @@ class Path:
     ) -> Solution | None:
         if self._shortcut is None:
             return None
-        began = perf_counter()
-        x, objective, gap = self._shortcut(problem, self._tol, rng)
+        began, tol, deadline = perf_counter(), self._limits.tol, self._limits.deadline or np.inf
+        x, objective, gap = self._shortcut(
+            problem, tol, rng, lambda: observer.cancelled() or perf_counter() >= deadline
+        )
         if gap == np.inf:
             return None
         coef, intercept = problem.to_model(x)
         self._start = Start(coef, intercept, problem.data)
-        if gap > self._tol * objective:
+        if not gap <= tol * objective:
             return None
         row = dict.fromkeys(HISTORY_COLUMNS, 0.0)
         row.update(seconds=perf_counter() - began, objective=objective, dual_gap=gap)

@@ -23,6 +23,7 @@ from .acm.planner import gram_fits
 from .acm.preconditioner import class_blocks_work
 from .acm.primal import ACMRun
 from .acm.settings import Settings
+from .acm.sparse_path import SparseLeastSquares, columns_pay
 from .base import Solver
 from .run import Context, Note, Run, Shortcut
 from .sdca import SDCARun
@@ -58,10 +59,13 @@ def _reason_for_acm(problem: Problem) -> str | None:
 class Auto(Solver):
     def _shortcut(self, problem: Problem, n_solves: int, note: Note) -> Shortcut | None:
         fits = gram_fits(problem.geometry.size, _thrifty_settings(problem))
-        if not (fits and gram_pays(problem, n_solves)):
-            return None
-        note("auto: acm, on a Gram matrix that serves the whole path")
-        return LeastSquares(problem).solve
+        if fits and gram_pays(problem, n_solves):
+            note("auto: acm, on a Gram matrix that serves the whole path")
+            return LeastSquares(problem).solve
+        if columns_pay(problem, n_solves):
+            note("auto: acm, on a copy of the columns that serves the whole path")
+            return SparseLeastSquares(problem).solve
+        return None
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         if context.needs_dual:

@@ -15,8 +15,11 @@ from ..problem.arrays import Array, inner
 from ..problem.certificate import CALL_WORK
 
 Note = Callable[[str], None]
-# Takes a problem, a tolerance and a generator. Returns x, its objective and a true gap.
-Shortcut = Callable[[Problem, float, np.random.Generator], tuple[Array, float, float]]
+# Takes a problem, a tolerance, a generator and a test for an interruption.
+# Returns x, its objective and a true gap.
+Shortcut = Callable[
+    [Problem, float, np.random.Generator, Callable[[], bool]], tuple[Array, float, float]
+]
 
 
 @dataclass

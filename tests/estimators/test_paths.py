@@ -7,7 +7,7 @@ import sklearn
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNetCV, LassoCV, Ridge, lasso_path
+from sklearn.linear_model import ElasticNet, ElasticNetCV, LassoCV, Ridge, lasso_path
 from sklearn.metrics import make_scorer, mean_absolute_error, mean_pinball_loss
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -34,6 +34,35 @@ def test_lasso_path_matches_scikit_learn():
     assert_close(path.alphas, alphas, 1e-12)
     assert_close(path.coefs, coefs.T, 1e-4)
     assert path.converged.all() and (path.dual_gaps <= 1e-11 * path.objectives).all()
+
+
+@pytest.mark.parametrize(
+    "params", [{}, {"fit_intercept": False}, {"l1_ratio": 0.5}, {"positive": True}]
+)
+@pytest.mark.parametrize("tol", [1e-2, 1e-8])
+def test_a_wide_sparse_path_has_true_gaps(params, tol, capsys):
+    rng = np.random.default_rng(0)
+    X = rng.random((150, 400)) * (rng.random((150, 400)) < 0.04)
+    X[:, 0], X[:, 1] = 50 + rng.normal(size=150), 0
+    y, weights = 9 + X[:, :20] @ rng.normal(size=20) + rng.normal(size=150), row_weights(150)
+    params = {"l1_ratio": 1.0, **params}
+    model = ours.AdaptRegElasticNet(tol=tol, verbose=1, random_state=0, **params)
+    alphas = np.geomspace(0.5, 0.003, 12)
+    path = regularization_path(model, sparse.csr_array(X), y, alphas, sample_weight=weights)
+    assert "copy of the columns" in "".join(capsys.readouterr()) and path.converged.all()
+
+    def value(alpha, coef, intercept):
+        loss = np.average((X @ coef + intercept - y) ** 2, weights=weights) / 2
+        ratio = params["l1_ratio"]
+        return loss + alpha * (ratio * np.abs(coef).sum() + (1 - ratio) * coef @ coef / 2)
+
+    for k, alpha in enumerate(alphas):
+        peer = ElasticNet(alpha, **params, **TIGHT).fit(X, y, weights)
+        reached = value(alpha, path.coefs[k], path.intercepts[k])
+        assert reached == pytest.approx(path.objectives[k], rel=1e-10)
+        error = reached - value(alpha, peer.coef_, peer.intercept_)
+        assert error - 1e-13 <= path.dual_gaps[k] <= tol * reached
+    assert path.coefs.min() >= 0 or "positive" not in params
 
 
 @pytest.mark.parametrize("cls", ESTIMATORS)

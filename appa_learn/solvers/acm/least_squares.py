@@ -6,8 +6,10 @@ solve and its certificate need no pass over X.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.linalg import blas
 
 from ..._kernels.descent import GramCurvature
 from ...problem import Problem, rowwise
@@ -27,6 +29,52 @@ def gram_pays(problem: Problem, n_solves: int) -> bool:
         return False
     work = geometry.n_rows * row_gram_work(geometry, geometry.size)
     return work + n_solves * geometry.size**3 / 500 <= 4 * n_solves * (data.pass_work + CALL_WORK)
+
+
+@dataclass(frozen=True)
+class Strengths:
+    """A penalty on standardised coefficients."""
+
+    l2: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, problem: Problem, columns: Array | slice) -> Strengths:
+        penalty, spread = problem.penalty, problem.geometry.spread[columns, 0]
+        l2, lower, upper = (part[columns, 0] for part in (penalty.l2, penalty.lower, penalty.upper))
+        return cls(l2 / (spread * spread), lower / spread, upper / spread)
+
+    def on(self, chosen: Array | slice) -> Strengths:
+        return Strengths(self.l2[chosen], self.lower[chosen], self.upper[chosen])
+
+    def model_terms(self, w: Array, gradient: Array) -> Array:
+        """What `Model` needs at w, given the loss's gradient there."""
+        return np.array([w, gradient + self.l2 * w, self.l2 + 1e-13, self.lower, self.upper])
+
+
+def residual_gap(
+    w: Array, gradient: Array, loss: float, strengths: Strengths, size: float, n_rows: int
+) -> tuple[float, float]:
+    """P, and its gap to the dual at the scaled residuals, allowing for rounding.
+
+    The intercept must be the best one for w, and every coefficient penalised. `size` is about
+    the root mean square of y.
+    """
+    if not len(w):
+        return loss, 0.0
+    l2, upper, sizes = strengths.l2, strengths.upper, np.abs(w)
+    reach = size + float(sizes.sum())
+    noise = EPSILON * (10 + n_rows**0.5) * reach
+    penalty = inner(upper, sizes) + inner(l2 * w, w) / 2
+    pressure = (np.abs(gradient) if strengths.lower[0] > -np.inf else -gradient) + noise
+    if l2[0] > 0:
+        scale, excess = 1.0, np.maximum(pressure - upper, 0)
+        conjugate = inner(excess / l2, excess) / 2
+    else:
+        scale, conjugate = 1 / max(float((pressure / upper).max()), 1.0), 0.0
+    gap = (1 - scale) ** 2 * loss + scale * inner(gradient, w) + penalty + conjugate
+    return loss + penalty, max(gap, 0.0) + 4 * noise * reach
 
 
 class LeastSquares:
@@ -59,33 +107,29 @@ class LeastSquares:
         self._before: tuple[float, Array] | None = None
 
     def solve(
-        self, problem: Problem, tol: float, rng: np.random.Generator
+        self, problem: Problem, tol: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> tuple[Array, float, float]:
         """Returns x, its objective and a true gap, which is infinite if there is none to be had."""
-        penalty, columns, spread = problem.penalty, self._columns, self._spread
-        terms, l2 = np.empty((5, len(columns))), penalty.l2[columns, 0] / (spread * spread)
-        terms[2] = l2 + 1e-13
-        terms[3], terms[4] = penalty.lower[columns, 0] / spread, penalty.upper[columns, 0] / spread
         if problem.free[:-1].any():
             return problem.zeros(), np.inf, np.inf
-        self._extrapolate(float(terms[4, 0]) if l2[0] == 0 else None)
-        objective, gap = self._certify(l2, terms[3], terms[4])
+        strengths = Strengths.of(problem, self._columns)
+        self._extrapolate(float(strengths.upper[0]) if strengths.l2[0] == 0 else None)
+        objective, gap = self._certify(strengths)
         # The guess is kept only if it is as good as a solve would be.
         for attempt in range(6):
             if gap <= (tol if attempt else tol * tol) * objective:
                 break
-            terms[0], terms[1] = self._w, self._gradient + l2 * self._w
-            model = Model(self._curvature, terms, rng)
-            minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, lambda: False)
+            model = Model(self._curvature, strengths.model_terms(self._w, self._gradient), rng)
+            minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, stop)
             self._move_to(model.point)
-            objective, gap = self._certify(l2, terms[3], terms[4])
+            objective, gap = self._certify(strengths)
         x = problem.zeros()
-        x[columns, 0] = self._w / spread
+        x[self._columns, 0] = self._w / self._spread
         x[-1] = self._target_mean - inner(self._means, self._w)
         return x, objective, gap
 
     def _move_to(self, w: Array) -> None:
-        self._w, self._gradient = w, blas.dsymv(1.0, self._matrix.T, w) - self._linear
+        self._w, self._gradient = w, self._matrix @ w - self._linear
 
     def _extrapolate(self, strength: float | None) -> None:
         """The Lasso's solution is linear in the strength for as long as its signs hold."""
@@ -95,19 +139,7 @@ class LeastSquares:
             guess = w + (w - before[1]) * min((strength - last) / (last - before[0]), 2.0)
             self._move_to(np.where(guess * w > 0, guess, 0.0))
 
-    def _certify(self, l2: Array, lower: Array, upper: Array) -> tuple[float, float]:
-        """P, and its gap to the dual at the scaled residuals, allowing for rounding."""
-        w, gradient, sizes = self._w, self._gradient, np.abs(self._w)
-        reach = self._size + float(sizes.sum())
-        noise = EPSILON * (10 + self._geometry.n_rows**0.5) * reach
-        slope = inner(gradient, w)
-        loss = max(self._constant + (slope - inner(self._linear, w)) / 2, 0.0)
-        penalty = inner(upper, sizes) + inner(l2 * w, w) / 2
-        pressure = (np.abs(gradient) if lower[0] > -np.inf else -gradient) + noise
-        if l2[0] > 0:
-            scale, excess = 1.0, np.maximum(pressure - upper, 0)
-            conjugate = inner(excess / l2, excess) / 2
-        else:
-            scale, conjugate = 1 / max(float((pressure / upper).max()), 1.0), 0.0
-        gap = (1 - scale) ** 2 * loss + scale * slope + penalty + conjugate
-        return loss + penalty, max(gap, 0.0) + 4 * noise * reach
+    def _certify(self, strengths: Strengths) -> tuple[float, float]:
+        w, gradient = self._w, self._gradient
+        loss = max(self._constant + inner(gradient - self._linear, w) / 2, 0.0)
+        return residual_gap(w, gradient, loss, strengths, self._size, self._geometry.n_rows)
