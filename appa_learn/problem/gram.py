@@ -2,17 +2,21 @@
 
 Columns are standardised here, so that float32 neither overflows nor favours a column.
 With K classes, coordinate `slot * K + k` is the coefficient of `columns[slot]` for class k.
+
+Products and factors go through NumPy, as SciPy's wrappers hold the GIL, and a second BLAS's idle
+threads would spin beside the first's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from .._kernels import submatrix
 from .arrays import Array, add_up
@@ -117,20 +121,11 @@ def _chunks(length: int, step: int) -> list[slice]:
 
 def _gram_of(gather: Callable[[slice], Array], n_rows: int, size: int) -> Array:
     """B'B in float64, where `gather` gives B's rows a slice at a time."""
-    lower = None
-    for part in _chunks(n_rows, max(_CHUNK // size, 256)):
+    total = np.zeros((size, size))
+    for part in _chunks(n_rows, max(_CHUNK // size, size // 2)):
         block = gather(part)
-        update = blas.ssyrk if block.dtype == np.float32 else blas.dsyrk
-        by_rows = block.flags.c_contiguous
-        options: dict[str, Any] = (
-            {} if lower is None else {"beta": 1.0, "c": lower, "overwrite_c": True}
-        )
-        lower = update(1.0, block.T if by_rows else block, trans=not by_rows, lower=True, **options)
-    if lower is None:
-        return np.zeros((size, size))
-    full = np.add(lower, lower.T, order="C")
-    full.flat[:: size + 1] *= 0.5
-    return full.astype(np.float64, copy=False)
+        total += block.T @ block
+    return total
 
 
 def _row_length(geometry: Geometry, size: int) -> float:
@@ -181,18 +176,16 @@ def sample_rows(block: Block, curvature: Array, rate: float, seed: int) -> tuple
 
 
 def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array, float]:
-    """The Cholesky factor of `matrix + diag(ridge)`, and the jitter that it took.
+    """The upper Cholesky factor of `matrix + diag(ridge)`, and the jitter that it took.
 
     The jitter is the relative rise of the diagonal, raised until rounding errors are covered.
     """
     diagonal = matrix.diagonal()
-    cholesky = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
     while jitter < 1e3:
         damped = matrix.copy()
         damped.flat[:: len(matrix) + 1] = diagonal * (1 + jitter) + ridge
-        factor, failed = cholesky(damped.T, lower=True, clean=False, overwrite_a=True)
-        if not failed:
-            return factor, jitter
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(damped.T).T, jitter
         jitter *= 30
         ridge = ridge + jitter * 1e-3 * diagonal.mean()
     raise FloatingPointError("The curvature overflowed. Rescale X and y.")
@@ -201,4 +194,4 @@ def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array
 def back_substitute(factor: Array, right: Array) -> Array:
     """Solve with a factor from `factorise`."""
     solve = blas.strsv if factor.dtype == np.float32 else blas.dtrsv
-    return solve(factor, solve(factor, right, lower=True), lower=True, trans=1)
+    return solve(factor, solve(factor, right, trans=1))

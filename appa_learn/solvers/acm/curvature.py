@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas
 
 from ...problem import RowState
 from ...problem.arrays import Array, draw_seed, inner
@@ -98,11 +97,11 @@ class KeptGram:
         """The BFGS update, which teaches a sampled or stale matrix what the last step saw."""
         if self._cheap or (self.exact and self.data.loss.piecewise):
             return
-        image = blas.dsymv(1.0, self.matrix.T, move)
+        image = self.matrix @ move
         seen, expected = inner(move, gradient_change), inner(move, image)
         if 1e-3 * expected < seen < 1e3 * expected:
-            blas.dger(1 / seen, gradient_change, gradient_change, a=self.matrix.T, overwrite_a=True)
-            blas.dger(-1 / expected, image, image, a=self.matrix.T, overwrite_a=True)
+            pair = np.array([gradient_change / seen**0.5, image / expected**0.5])
+            self.matrix += (pair.T * [1, -1]) @ pair
 
     def improve(self) -> None:
         """Steps are converging slowly: sample more rows, and in the end use float64."""
