@@ -7,7 +7,8 @@
 #include <string.h>
 
 #if defined(__GNUC__)
-#define APPA_PREFETCH(address) __builtin_prefetch(address)
+/* Without the empty statement, GCC deletes a function or loop that only prefetches. */
+#define APPA_PREFETCH(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
 #define APPA_INLINE static inline __attribute__((always_inline))
 #else
 #define APPA_PREFETCH(address) ((void)(address))

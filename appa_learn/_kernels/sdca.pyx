@@ -10,11 +10,18 @@ from .rows cimport (
     Rows,
     column_stride,
     common_axpy,
+    index_at,
     int64_t,
     look_ahead,
     plain_point,
     prefetch,
+    row_start,
 )
+
+
+# Up to about this many columns, the image and the metric stay in the second cache level.
+cdef enum:
+    CACHED_COLUMNS = 30000
 
 
 cdef struct Job:
@@ -46,6 +53,16 @@ ctypedef fused Shape:
     SparseScalarRows
 
 
+cdef inline void prefetch_columns(
+    const Matrix* m, Py_ssize_t i, const double* image, Py_ssize_t stride, const double* metric
+) noexcept nogil:
+    cdef Py_ssize_t entry, j
+    for entry in range(row_start(m, i), row_start(m, i + 1)):
+        j = index_at(m, entry)
+        prefetch(image + j * stride)
+        prefetch(metric + j)
+
+
 cdef (double, Py_ssize_t) visit_rows(
     Shape* _shape, const Matrix* matrix, Loss loss, Point point, Job job
 ) noexcept nogil:
@@ -65,6 +82,7 @@ cdef (double, Py_ssize_t) visit_rows(
     cdef double q, change, squares, gain = 0, total
     # Without shrinking, a step changes later margins linearly, so rows can be read in groups.
     cdef bint grouped = point.lower == NULL and not m.sparse
+    cdef bint many_columns = m.sparse and m.n_columns > CACHED_COLUMNS
     cdef Group group
 
     while position < job.length:
@@ -76,6 +94,8 @@ cdef (double, Py_ssize_t) visit_rows(
             prefetch(job.y + i)
             prefetch(job.weights + i)
             prefetch(job.u + i * width)
+        if many_columns and position + 2 < job.length:
+            prefetch_columns(&m, job.order[position + 2], job.image, job.stride, point.metric)
         for k in range(width):
             point.base = job.image + k * job.class_stride
             group_margins(

@@ -13,6 +13,8 @@ from ..problem.dataset import Block
 from ..problem.threads import LARGEST_CALL
 from .run import Context
 
+_RUN_ENTRIES, _RUNS = 320, 32
+
 
 def shuffled(items: Array, rng: np.random.Generator, times: int = 1) -> Array:
     """`times` permutations of the items, end to end."""
@@ -20,6 +22,25 @@ def shuffled(items: Array, rng: np.random.Generator, times: int = 1) -> Array:
     orders[:] = items
     shuffle(orders, draw_seed(rng))
     return orders.ravel()
+
+
+def pass_order(rows: Array, problem: Problem, context: Context) -> Array:
+    """A random order for one pass. Many short rows are drawn in runs that lie together in memory.
+
+    Fetching a short row from a random place costs more than its arithmetic. The rows of `_RUNS`
+    runs are mixed, so that sorted data does no harm.
+    """
+    geometry, rng = problem.geometry, context.rng
+    run = min(_RUN_ENTRIES * geometry.n_rows // max(geometry.entries, 1), 16)
+    if context.as_printed or run < 2 or len(rows) < 32 * _RUNS * run:
+        return shuffled(rows, rng)
+    starts = shuffled(np.arange(-rng.integers(run), len(rows), run), rng)
+    places = (starts[:, None] + np.arange(run)).ravel()
+    order = rows[places[(places >= 0) & (places < len(rows))]]
+    whole = len(order) - len(order) % (_RUNS * run)
+    shuffle(order[:whole].reshape(-1, _RUNS * run), draw_seed(rng))
+    shuffle(order[None, whole:], draw_seed(rng))
+    return order
 
 
 def short_calls(order: Array, problem: Problem, context: Context) -> Iterator[Array]:

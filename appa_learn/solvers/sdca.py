@@ -9,7 +9,7 @@ from ..problem import Problem
 from ..problem.arrays import Array
 from .base import Solver
 from .dual_run import DualRun, kernel_arguments
-from .orders import local_block, short_calls, shuffled
+from .orders import local_block, pass_order, short_calls, shuffled
 from .run import Context, Run
 
 
@@ -47,7 +47,7 @@ class SDCARun(DualRun):
 
     def step(self) -> float:
         rows = self.block.design.active_rows
-        gain, moved = self._visit(shuffled(rows, self.context.rng))
+        gain, moved = self._visit(pass_order(rows, self.problem, self.context))
         # Duals that rest at a bound mostly stay there, so extra visits go to the others.
         spare = (self.passes_per_step - 1) * len(rows)
         if not self.context.single_passes and len(moved) < 0.5 * len(rows):
