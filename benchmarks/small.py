@@ -1,5 +1,6 @@
 """Default fits on the data that scikit-learn ships, against their twins; and the import time."""
 
+import compileall
 import subprocess
 import sys
 from argparse import Namespace
@@ -103,6 +104,10 @@ def _twin(case: Case, race: Race, n: int, tol: float) -> Any:
 
 
 def _import_seconds() -> float:
+    import appa_learn
+
+    # pip compiles what it installs, but an editable checkout may have no bytecode.
+    compileall.compile_dir(appa_learn.__path__[0], quiet=1)
     script = (
         "import time, sklearn.linear_model; start = time.perf_counter(); import appa_learn;"
         " print(time.perf_counter() - start)"
