@@ -48,6 +48,12 @@ class Strengths:
     def on(self, chosen: Array | slice) -> Strengths:
         return Strengths(self.l2[chosen], self.lower[chosen], self.upper[chosen])
 
+    def coordinate_gains(self, w: Array, gradient: Array) -> Array:
+        """What minimising over each coordinate alone would gain, at least."""
+        pushed = w - gradient
+        move = (pushed - np.clip(pushed, self.lower, self.upper)) / (1 + self.l2) - w
+        return (1 + self.l2) * move * move / 2
+
     def model_terms(self, w: Array, gradient: Array) -> Array:
         """What `Model` needs at w, given the loss's gradient there."""
         return np.array([w, gradient + self.l2 * w, self.l2 + 1e-13, self.lower, self.upper])

@@ -22,6 +22,9 @@ from .model import Model
 _MOST_SWEEPS = 400
 # A column joins the working set once its expected gradient is this share of its threshold.
 _NEAR = 0.9
+# Under a strong penalty the gap is met at once, and a few more sweeps gain digits cheaply. So a
+# solve also goes on until single coordinates could gain only this share of the tolerance.
+_LAST_GAIN = 1e-5
 
 
 def columns_pay(problem: Problem, n_solves: int) -> bool:
@@ -97,37 +100,38 @@ class SparseLeastSquares:
         stop: Callable[[], bool],
     ) -> None:
         """Sweep until the working set's own gap is within the tolerance, and move there."""
-        origin, guess = self._w[columns], guess[columns]
-        slope = self._gradient[columns]
-        terms = strengths.model_terms(origin, slope)
-        model = Model(ColumnCurvature(as_rows(self._matrix[columns])), terms, rng)
-        model.point = np.where(guess * origin > 0, guess, 0.0)
-        model.trace = model.trace_of(model.everything, model.point - origin)
+        origin, slope, matrix = self._w[columns], self._gradient[columns], self._matrix[columns]
+        model = Model(ColumnCurvature(as_rows(matrix)), strengths.model_terms(origin, slope), rng)
+        point = model.point = np.where(guess[columns] * origin > 0, guess[columns], 0.0)
+        model.trace = model.trace_of(model.everything, point - origin)
         yields, credits = np.zeros(len(columns)), rng.random(len(columns))
         features = slice(0, len(columns) - self._geometry.fit_intercept)
-        enough = 1e-3 * tol * self._loss
+        small = enough = _LAST_GAIN * tol * self._loss
         while self._sweeps < _MOST_SWEEPS and not stop():
             self._sweeps += 1
             gain = model.curvature.descend_where_it_pays(
-                terms, model.point, model.trace, yields, credits
+                model.terms, point, model.trace, yields, credits
             )
             if self._sweeps % 40 == 0:
                 minimisers.iterative_step(model, 1e-2, stop)
             if gain > enough:
                 continue
             gradient = slope + model.curvature.times_move(model.everything, model.trace)
-            loss = self._loss + inner(slope + gradient, model.point - origin) / 2
+            loss = self._loss + inner(slope + gradient, point - origin) / 2
+            gains = strengths.coordinate_gains(point, gradient)
             if self._geometry.fit_intercept:
                 gradient -= gradient[-1] * self._means[columns]
             objective, gap = residual_gap(
-                model.point[features], gradient[features], loss, strengths.on(features), 0.0, 0
+                point[features], gradient[features], loss, strengths.on(features), 0.0, 0
             )
-            if gap <= 0.8 * tol * objective or gain <= 1e-18 * objective:
+            left = float(gains.sum())
+            if (gap <= 0.8 * tol * objective and left <= small) or left <= 1e-26 * objective:
                 break
             # The gap falls as the square root of the gains.
-            enough = gain * min(1.6 * tol * objective / gap, 0.7) ** 2
+            enough = left * min(1.6 * tol * objective / (gap or 1e-300), 0.7) ** 2
+            yields = np.sqrt(gains / (np.diff(matrix.indptr) + 15))
         w = np.zeros_like(self._w)
-        w[columns] = model.point
+        w[columns] = point
         self._move_to(w)
 
     def _move_to(self, w: Array) -> None:
