@@ -32,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
         "--cap-factor",
         type=float,
         default=Plan.cap_factor,
-        help="most time for a peer's fit, over the best peer's so far (%(default)s)",
+        help="most time for a peer over the best so far, or a named solver over auto (%(default)s)",
     )
     add("--output", type=Path, default=DOC_FOLDER, help="where report writes (doc/performance)")
     return parser

@@ -13,8 +13,6 @@ from benchmarks.tables import outcome_text
 
 # Below this, a cap saves no time worth having and only hides results.
 SHORTEST_CAP = 1.0
-# Wide enough to show by how much a named solver loses to the automatic choice.
-SOLVER_CAP_FACTOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ def run_race(race: Race, plan: Plan) -> Record:
     if plan.solvers:
         auto = record["ours"]
         seconds = auto["seconds"] if auto["status"] == "reached" else plan.cap
-        cap = min(plan.cap, max(SHORTEST_CAP, SOLVER_CAP_FACTOR * seconds))
+        cap = min(plan.cap, max(SHORTEST_CAP, plan.cap_factor * seconds))
         record["solvers"] = {name: _run(race, ours(name), cap) for name in SOLVERS}
         results.save(f"solvers/{race.name}", record)
     kind = "ours" if not plan.peers else "quick" if plan.quick else "full"
