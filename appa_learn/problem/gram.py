@@ -10,7 +10,6 @@ threads would spin beside the first's.
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -180,14 +179,17 @@ def factorise(matrix: Array, ridge: Array | float, jitter: float) -> tuple[Array
 
     The jitter is the relative rise of the diagonal, raised until rounding errors are covered.
     """
-    diagonal = matrix.diagonal()
+    diagonal = matrix.diagonal().copy()
     while jitter < 1e3:
-        damped = matrix.copy()
-        damped.flat[:: len(matrix) + 1] = diagonal * (1 + jitter) + ridge
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(damped.T).T, jitter
-        jitter *= 30
-        ridge = ridge + jitter * 1e-3 * diagonal.mean()
+        # Raised in place and put back, since NumPy makes its own working copy.
+        np.fill_diagonal(matrix, diagonal * (1 + jitter) + ridge)
+        try:
+            return np.linalg.cholesky(matrix.T).T, jitter
+        except np.linalg.LinAlgError:
+            jitter *= 30
+            ridge = ridge + jitter * 1e-3 * diagonal.mean()
+        finally:
+            np.fill_diagonal(matrix, diagonal)
     raise FloatingPointError("The curvature overflowed. Rescale X and y.")
 
 

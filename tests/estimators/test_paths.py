@@ -65,6 +65,18 @@ def test_a_wide_sparse_path_has_true_gaps(params, tol, capsys):
     assert path.coefs.min() >= 0 or "positive" not in params
 
 
+@pytest.mark.parametrize("x_unit, y_unit", [(0, 1), (1, 0), (1e40, 1e-40), (1e-40, 1e40)])
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_a_wide_sparse_path_matches_single_fits_at_extremes(x_unit, y_unit, fit_intercept):
+    rng = np.random.default_rng(0)
+    X = sparse.csr_array(x_unit * rng.random((60, 300)) * (rng.random((60, 300)) < 0.05))
+    y, alphas = y_unit * (3 + rng.normal(size=60)), [0.1, 0.01, 0.01, 0.001]
+    model = ours.AdaptRegLasso(fit_intercept=fit_intercept, tol=1e-9, random_state=0)
+    path = regularization_path(model, X, y, alphas)
+    expected = [model.set_params(alpha=alpha).fit(X, y).objective_ for alpha in alphas]
+    np.testing.assert_allclose(path.objectives, expected, rtol=2e-9)
+
+
 @pytest.mark.parametrize("cls", ESTIMATORS)
 def test_every_estimator_has_a_path_in_its_own_shapes(cls):
     model, X, y = small(cls)
