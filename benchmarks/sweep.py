@@ -10,6 +10,7 @@ LOOSEST, TIGHTEST = 10.0, 1e-13
 SHORT_SECONDS, REPEATS = 2.0, 3
 # A miss that took this share of the cap leaves no room for a tighter fit.
 HOPELESS = 0.8
+REFINEMENTS = 3
 
 
 class FitFailed(Exception):
@@ -50,8 +51,8 @@ def sweep(
     """Tighten the tolerance tenfold from ``start`` until ``fit(tol, cap)`` reaches the target.
 
     So that no contestant pays for accuracy that it did not need, ``search`` also loosens a start
-    that already reaches it, and tries one shorter step from the last miss. A direct method has no
-    ``start``.
+    that already reaches it, and tries a shorter step from the last miss, again if that misses
+    narrowly. A direct method has no ``start``.
     """
     fits: list[Fit] = []
 
@@ -80,11 +81,15 @@ def sweep(
         if search and start is not None:
             while last is not None and last.tol < LOOSEST and len(reached()) == len(fits):
                 last = attempt(last.tol * 10)
-            if misses := [f for f in fits if f.error > target]:
-                miss = min(misses, key=lambda f: f.tol)
-                if _worth_refining(miss, reached(), target):
-                    # Errors fall about as tolerances do, so a near miss needs only a short step.
-                    attempt(miss.tol / min(10**0.5, 1.5 * miss.error / target))
+            for _ in range(REFINEMENTS):
+                misses = [f for f in fits if f.error > target]
+                miss = min(misses, key=lambda f: f.tol, default=None)
+                if miss is None or not _worth_refining(miss, reached(), target):
+                    break
+                # Errors fall about as tolerances do, so a near miss needs only a short step.
+                last = attempt(miss.tol / min(10**0.5, 1.5 * miss.error / target))
+                if last is None or not target < last.error < 2 * target:
+                    break
     if not reached():
         return Outcome("capped", cap, fits=fits)
     best = min(reached(), key=lambda f: f.seconds)

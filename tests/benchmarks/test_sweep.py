@@ -24,6 +24,12 @@ def test_a_near_miss_is_not_charged_a_whole_decade(cap):
     assert outcome.best.tol == 6e-4
 
 
+def test_a_narrow_miss_that_repeats_is_refined_again():
+    fit = contestant(lambda tol: 9 if tol > 2e-8 else 99, lambda tol: 1.1e-6 * (tol > 5e-8))
+    outcome = sweep(fit, 1e-7, target=1e-6, cap=60)
+    assert (outcome.status, outcome.seconds) == ("reached", 9)
+
+
 @pytest.mark.parametrize(("seconds", "fits"), [(0.1, REPEATS), (5.0, 1)])
 def test_only_short_fits_are_repeated(seconds, fits):
     outcome = sweep(contestant(lambda tol: seconds), 1e-6, target=1e-6, cap=60, search=False)
