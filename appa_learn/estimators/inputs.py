@@ -138,7 +138,14 @@ def refuse_non_finite_dense(X: Any, names: np.ndarray | None) -> None:
         refuse_non_finite(X, names)
 
 
+def _is_float_array(values: Any) -> bool:
+    """Whether `check_array` has nothing to convert. It would take a tenth of a small fit."""
+    return type(values) is np.ndarray and values.dtype in FLOATS and values.size > 0
+
+
 def read_matrix(estimator: Any, X: Any, reset: bool) -> Any:
+    if _is_float_array(X) and X.ndim == 2:
+        return validate_data(estimator, X, reset=reset, skip_check_array=True)
     if sparse.issparse(X):
         X = _to_csr(X)
     try:
@@ -193,6 +200,8 @@ def _to_csr(X: Any) -> Any:
 
 
 def read_targets(y: Any) -> np.ndarray:
+    if _is_float_array(y) and y.ndim in (1, 2) and np.isfinite(y).all():
+        return y.astype(np.float64, copy=False)
     try:
         return check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     except TypeError as error:

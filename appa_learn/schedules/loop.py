@@ -233,8 +233,11 @@ class _Fit:
         geometry = self.problem.geometry
         tiny = geometry.n_rows * geometry.size <= 1000
         if self.run.second_order and self.problem.loss.smooth:
-            if self._checked_progress <= 1e-12 * monitor.objective:
-                return False  # what a Newton step leaves is about the square of what it gained
+            # What a Newton step leaves is about the square of what it gained, and less still
+            # where its model is exact.
+            negligible = 1e-8 if self.problem.loss.quadratic else 1e-12
+            if self._checked_progress <= negligible * monitor.objective:
+                return False
             extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
         else:
             extra = 300 if tiny else 0

@@ -84,7 +84,10 @@ class Schedule:
 
     @property
     def _weight_halving(self) -> bool:
-        return self.halves_weight and (self._opening or self._given_weight is not None)
+        if self._given_weight is not None or not self.knobs.adaptive:
+            return self.halves_weight
+        # A Newton step finds a heavier weight no easier, so an opening would only waste stages.
+        return self.halves_weight and self._opening and not self.run.second_order
 
     @property
     def _smoothing_halving(self) -> bool:
