@@ -159,15 +159,7 @@ class Certificate:
         `held` is the free coefficients' term, which is zero if they are balanced.
         """
         penalty = self.problem.penalty
-        scales, slack = {1.0}, 0.0
-        if penalty.has_l1:
-            excess = np.abs(penalty.shrink(-gradient))
-            # An excess at the level of rounding is charged at x instead of shrinking all duals.
-            beyond = np.maximum(excess - self._noise, 0)
-            slack = inner((excess - beyond) * self._needs_scaling, np.abs(x))
-            ratios = beyond / np.where(penalty.l1 > 0, penalty.l1, np.inf)
-            # With a weak L2 term, scaling can beat paying for the excess: try both.
-            scales = {1 / (1 + (ratios * self._needs_scaling).max()), 1 / (1 + ratios.max())}
+        scales, slack = self._feasible_scales(x, gradient) if penalty.has_l1 else ({1.0}, 0.0)
         best = (-np.inf, 0.0)
         for scale in scales:
             excess = penalty.shrink(-scale * gradient)
@@ -177,3 +169,14 @@ class Certificate:
                 ridge_term = 0.5 * inner(excess * self._inverse_l2, excess)
             best = max(best, (scale * held - conjugate - ridge_term - rounding, rounding))
         return best
+
+    def _feasible_scales(self, x: Array, gradient: Array) -> tuple[set[float], float]:
+        """Factors that bring the duals within the L1 term's bounds, and what rounding is owed."""
+        penalty = self.problem.penalty
+        excess = np.abs(penalty.shrink(-gradient))
+        # An excess at the level of rounding is charged at x instead of shrinking all duals.
+        slack = inner(np.minimum(excess, self._noise) * self._needs_scaling, np.abs(x))
+        excess = np.maximum(excess - self._noise, 0)
+        excess /= np.where(penalty.l1 > 0, penalty.l1, np.inf)
+        # With a weak L2 term, scaling can beat paying for the excess: try both.
+        return {1 / (1 + (excess * self._needs_scaling).max()), 1 / (1 + excess.max())}, slack
