@@ -23,6 +23,18 @@ def sparse_gram(
     start: int,
     stop: int,
 ) -> None: ...
-def sparse_columns(
-    rows: Rows, chosen: NDArray, factors: NDArray, slots: NDArray, scales: NDArray
-) -> tuple[NDArray, NDArray, NDArray]: ...
+def column_lengths(
+    rows: Rows, chosen: NDArray, slots: NDArray, scales: NDArray, start: int, stop: int
+) -> NDArray: ...
+def fill_columns(
+    rows: Rows,
+    chosen: NDArray,
+    factors: NDArray,
+    slots: NDArray,
+    scales: NDArray,
+    cursors: NDArray,
+    values: NDArray,
+    indices: NDArray,
+    start: int,
+    stop: int,
+) -> None: ...

@@ -15,9 +15,14 @@ from .rows cimport (
     int32_t,
     int64_t,
     look_ahead,
+    prefetch,
     row_start,
     value_at,
 )
+
+
+cdef enum:
+    BATCH = 128
 
 
 cdef common_row(const Matrix* m, const int32_t[::1] slots, const double[::1] scales):
@@ -106,50 +111,66 @@ def sparse_gram(
                     out[a, b] += common[a] * (sums[b] + 0.5 * total * common[b])
 
 
-def sparse_columns(
-    Rows rows, const int64_t[::1] chosen, const double[::1] factors, const int32_t[::1] slots,
-    const double[::1] scales,
+def column_lengths(
+    Rows rows, const int64_t[::1] chosen, const int32_t[::1] slots, const double[::1] scales,
+    Py_ssize_t start, Py_ssize_t stop,
 ):
-    """The submatrix of sparse rows in CSC form: float32 values, row indices and offsets."""
+    """How many entries each column of a sparse submatrix has in rows `start` to `stop`."""
+    cdef Matrix m = rows.matrix
+    cdef Py_ssize_t position, i, entry
+    # The first count is that of the entries in columns left out, which saves a branch.
+    cdef int64_t[::1] counts = np.zeros(scales.shape[0] + 1, dtype=np.int64)
+    with nogil:
+        for position in range(start, stop):
+            i = chosen[position]
+            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
+                counts[slots[index_at(&m, entry)] + 1] += 1
+    return np.where(common_row(&m, slots, scales) != 0, stop - start, counts.base[1:])
+
+
+def fill_columns(
+    Rows rows, const int64_t[::1] chosen, const double[::1] factors, const int32_t[::1] slots,
+    const double[::1] scales, int32_t[::1] cursors, float[::1] values, int32_t[::1] indices,
+    Py_ssize_t start, Py_ssize_t stop,
+):
+    """Write rows `start` to `stop` of a sparse submatrix in CSC form, each column at its cursor."""
     cdef Matrix m = rows.matrix
     cdef const double[::1] common = common_row(&m, slots, scales)
-    cdef Py_ssize_t size = scales.shape[0], n = chosen.shape[0], position, i, entry, slot, at
-    # The first count is that of the entries in columns left out.
-    cdef int64_t[::1] ends = np.zeros(size + 1, dtype=np.int64)
+    cdef Py_ssize_t position, i, entry, slot, at, k, count = 0, end
+    cdef int32_t[BATCH] places, positions
+    cdef double[BATCH] kept
     with nogil:
-        for position in range(n):
-            i = chosen[position]
-            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
-                ends[slots[index_at(&m, entry)] + 1] += 1
-        ends[0] = 0
-        for slot in range(size):
-            ends[slot + 1] = ends[slot] + (n if common[slot] != 0 else ends[slot + 1])
-    if max(ends[size], n) >= 2 ** 31 - 1:
-        raise MemoryError("The working set's columns hold more than 2^31 entries.")
-    offsets = np.array(ends, dtype=np.int32)
-    # One spare entry takes the writes for columns left out, which saves a branch.
-    cdef Py_ssize_t spare = ends[size]
-    cdef float[::1] values = np.empty(spare + 1, dtype=np.float32)
-    cdef int32_t[::1] indices = np.empty(spare + 1, dtype=np.int32)
-    cdef int32_t[::1] cursors = np.concatenate(([spare], offsets[:size])).astype(np.int32)
-    cdef double[::1] padded_scales = np.concatenate(([0.0], scales))
-    cdef double[::1] padded_common = np.concatenate(([0.0], common))
-    with nogil:
-        for position in range(n):
-            i = chosen[position]
-            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
-                slot = slots[index_at(&m, entry)] + 1
-                at = cursors[slot]
-                values[at] = <float> (
-                    (value_at(&m, entry) * padded_scales[slot] + padded_common[slot])
-                    * factors[position]
-                )
-                indices[at] = <int32_t> position
-                cursors[slot] += slot > 0
-            for entry in range(m.n_common):
-                slot = slots[m.common_columns[entry]]
-                if slot >= 0 and common[slot] != 0 and cursors[slot + 1] == ends[slot] + position:
-                    at = cursors[slot + 1]
+        for k in range(m.n_common):
+            slot = slots[m.common_columns[k]]
+            if slot >= 0 and common[slot] != 0:
+                for position in range(start, stop):
+                    at = cursors[slot] + position - start
                     values[at], indices[at] = <float> (common[slot] * factors[position]), position
-                    cursors[slot + 1] += 1
-    return values.base[:spare], indices.base[:spare], offsets
+
+        # The writes miss the cache, so a batch of them is located and prefetched together.
+        position, entry, end = start - 1, 0, 0
+        while position < stop:
+            while count < BATCH:
+                if entry == end:
+                    position += 1
+                    if position == stop:
+                        break
+                    i = chosen[position]
+                    entry, end = row_start(&m, i), row_start(&m, i + 1)
+                    continue
+                slot = slots[index_at(&m, entry)]
+                places[count], positions[count], kept[count] = slot, position, value_at(&m, entry)
+                count, entry = count + (slot >= 0), entry + 1
+            for k in range(count):
+                slot = places[k]
+                kept[k] = (kept[k] * scales[slot] + common[slot]) * factors[positions[k]]
+                places[k] = cursors[slot]
+                if common[slot] == 0:
+                    cursors[slot] += 1
+                else:
+                    places[k] += positions[k] - start
+                prefetch(&values[places[k]])
+                prefetch(&indices[places[k]])
+            for k in range(count):
+                values[places[k]], indices[places[k]] = <float> kept[k], positions[k]
+            count = 0

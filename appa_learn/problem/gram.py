@@ -65,15 +65,34 @@ class Submatrix:
         """A float32 copy of the scaled rows, transposed for coordinate descent."""
         shape = (len(self.columns), len(rows))
         if self.design.geometry.sparse:
-            parts = submatrix.sparse_columns(
-                self.design.rows, rows, factors, self.slots, self.scales
-            )
-            return sparse.csr_array(parts, shape=shape)
+            return sparse.csr_array(self._sparse_columns(rows, factors), shape=shape)
         out = np.empty(shape, dtype=np.float32)
         length = len(rows) if self.design.transposed else 256
         for chunk in _chunks(len(rows), length):
             out[:, chunk] = self.dense(rows[chunk], factors[chunk], np.float32).T
         return out
+
+    def _sparse_columns(self, rows: Array, factors: Array) -> tuple[Array, Array, Array]:
+        """A counting sort by column, in which each thread has a range of the rows."""
+        design, layout = self.design, (self.slots, self.scales)
+
+        def count(*span: int) -> tuple[tuple[int, ...], Array]:
+            return span, submatrix.column_lengths(design.rows, rows, *layout, *span)
+
+        work = design.entries * len(rows) / len(design.weights)
+        parts = design.threads.over_rows(count, len(rows), work)
+        offsets = np.append(0, np.cumsum(sum(lengths for _, lengths in parts)))
+        if max(offsets[-1], len(rows)) >= 2**31 - 1:
+            raise MemoryError("The working set's columns hold more than 2^31 entries.")
+        out = np.empty(offsets[-1], dtype=np.float32), np.empty(offsets[-1], dtype=np.int32)
+        jobs, cursors = [], offsets[:-1]
+        for span, lengths in parts:
+            jobs.append((cursors.astype(np.int32), *out, *span))
+            cursors = cursors + lengths
+        design.threads.map(
+            lambda job: submatrix.fill_columns(design.rows, rows, factors, *layout, *job), jobs
+        )
+        return *out, offsets.astype(np.int32)
 
     def gram(self, rows: Array, weights: Array, dtype: type = np.float64) -> Array:
         """The sum over the rows of weight times the row's outer product with itself."""

@@ -48,11 +48,13 @@ class Penalty:
         """The nearest point that meets the sign constraint."""
         return np.where((x < 0) & (self.lower == -np.inf), 0.0, x) if self.positive else x
 
-    def shrink(self, values: Array, step: Array | float = 1.0) -> Array:
+    def shrink(self, values: Array, step: Array | float | None = None) -> Array:
         """The proximal map of `step` times the L1 term and the constraint."""
         if not self.thresholds:
             return values
-        return values - np.minimum(np.maximum(values, step * self.lower), step * self.upper)
+        held = np.maximum(values, self.lower if step is None else step * self.lower)
+        np.minimum(held, self.upper if step is None else step * self.upper, out=held)
+        return np.subtract(values, held, out=held)
 
     def steepest_slope(self, x: Array, gradient: Array) -> Array:
         """The shortest subgradient of the L1 term plus a smooth function with this gradient."""

@@ -53,8 +53,14 @@ def test_sparse_gram(rows, part):
 @on_sparse_rows
 def test_sparse_columns(rows, part):
     _, slots, scales, expected = part
-    parts = submatrix.sparse_columns(rows, CHOSEN, FACTORS, slots, scales)
-    matrix = sparse.csc_array(parts, shape=expected.shape)
+    spans = [(0, 3), (3, 3), (3, len(CHOSEN))]
+    lengths = [submatrix.column_lengths(rows, CHOSEN, slots, scales, *span) for span in spans]
+    offsets = np.append(0, np.cumsum(sum(lengths)))
+    out = np.full(offsets[-1], np.nan, dtype=np.float32), np.full(offsets[-1], -1, dtype=np.int32)
+    for k in reversed(range(len(spans))):
+        cursors = (offsets[:-1] + sum(lengths[:k])).astype(np.int32)
+        submatrix.fill_columns(rows, CHOSEN, FACTORS, slots, scales, cursors, *out, *spans[k])
+    matrix = sparse.csc_array((*out, offsets), shape=expected.shape)
     matrix.check_format(full_check=True)
     assert matrix.has_canonical_format
     assert_allclose(matrix.toarray(), expected, rtol=np.finfo(np.float32).eps)

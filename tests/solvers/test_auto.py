@@ -36,6 +36,30 @@ def test_sdca_on_text_with_threads_is_certified_and_repeatable():
     assert np.array_equal(first.coef_, second.coef_)
 
 
+def test_l1_logistic_on_text_with_threads_reaches_liblinears_optimum():
+    X, scores = text_like(30_000, 20_000, 20, np.random.default_rng(0))
+    y, alpha = np.where(scores > np.median(scores), 1, -1), 2e-5
+    settings = {"loss": "log_loss", "alpha": alpha, "l1_ratio": 1}
+    model = APPAClassifier(**settings, fit_intercept=False, tol=1e-8, n_jobs=2, random_state=0)
+    model.fit(X, y)
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    peer = LogisticRegression(
+        C=1 / (alpha * len(y)), l1_ratio=1, fit_intercept=False, solver="liblinear", tol=1e-7
+    )
+    minimum = objective(X, y, peer.set_params(random_state=0).fit(X, y).coef_[0], 0.0, **settings)
+    assert model.solver_ == "acm"
+    assert model.converged_
+    assert model.objective_ == pytest.approx(minimum, rel=1e-8)
+
+
+def test_l1_logistic_on_heavy_tailed_entries_takes_few_newton_steps():
+    rng = np.random.default_rng(0)
+    X, scores = text_like(20_000, 3000, 8, rng)
+    X.data *= rng.lognormal(0, 2, X.nnz)
+    model = APPAClassifier(alpha=1e-6, l1_ratio=1, tol=1e-6, max_iter=50, random_state=0)
+    assert model.fit(X, scores > np.median(scores)).converged_
+
+
 def test_sdca_on_a_float32_copy_reaches_the_float64_optimum():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((2000, 2400)) + 100

@@ -17,7 +17,7 @@ from ...problem.gram import BLAS_SPEED, Submatrix, back_substitute, factorise, s
 from ...problem.statistics import as_rows
 from ...problem.threads import Threads
 from ..run import Run
-from . import minimisers
+from . import logistic, minimisers
 from .blocks import block_from_columns, check_block_memory, sweep_blocks
 from .curvature import KeptGram, curvature_summary
 from .effort import Effort
@@ -40,20 +40,26 @@ def _uniform_curvature(block: Block) -> tuple[RowState, tuple[()]]:
     return RowState(curvature=np.full((len(block.y), width), 1 / width)), ()
 
 
+def _curved_rows(block: Block, state: RowState) -> tuple[Array, Array, float]:
+    """The rows with curvature, the square roots of their weights in M, and those weights' unit."""
+    rows, weights = sample_rows(block, state.curvature, np.inf, 0)
+    if block.loss.width == 1:
+        weights = weights * state.curvature[rows, 0]
+    # One factor is taken out, so that float32 holds the others whatever the units of y.
+    unit = weights.max(initial=1e-300)
+    return rows, np.sqrt(weights / unit), unit
+
+
 def column_model(
     block: Block, terms: Array, columns: Array, state: RowState, rng: np.random.Generator
 ) -> tuple[Model, Any, Array | None]:
     """The model over a copy of the curved rows; also that copy, and any class probabilities."""
-    rows, weights = sample_rows(block, state.curvature, np.inf, 0)
+    rows, roots, unit = _curved_rows(block, state)
     probabilities = None
     if block.loss.width > 1 and len(rows):
         probabilities = np.ascontiguousarray(state.curvature[rows].T)
-    else:
-        weights = weights * state.curvature[rows, 0]
-    # One factor is taken out, so that float32 holds the others whatever the units of y.
-    unit = weights.max(initial=1e-300)
     terms = np.vstack([terms[:1], terms[1:] / unit])
-    matrix = Submatrix(block.design, columns).by_columns(rows, np.sqrt(weights / unit))
+    matrix = Submatrix(block.design, columns).by_columns(rows, roots)
     if probabilities is None:
         curvature: Curvature = ColumnCurvature(as_rows(matrix))
     else:
@@ -74,6 +80,7 @@ class Planner:
         self.blocks: ClassBlocks = self.context.inherited.get("blocks") or ClassBlocks(self.data)
         self.used_gram = False
         self._sparse_models = 0
+        self._last_state: RowState | None = None
         self._live = np.flatnonzero(self.problem.geometry.live)
         block = self.data.block
         self._threads = Threads(1) if block is None else block.design.threads
@@ -196,6 +203,8 @@ class Planner:
         if self.by_rule:
             self._follow_rule(model, block_matrix, visit_work)
         elif self.problem.geometry.sparse:
+            if probabilities is None and not (block.loss.piecewise or self.settings.fixed_bound):
+                self._correct_logistic(model, matrix, block, state)
             # A fresh gradient and working set gain more than a long solve, unless that fails too.
             self._sparse_models += 1
             most = 16 if self._sparse_models <= 15 and block.loss.smooth else 120
@@ -204,6 +213,12 @@ class Planner:
             minimisers.minimise(model, newton_step, 30, accuracy, interrupted)
         self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)
         return model.point
+
+    def _correct_logistic(self, model: Model, matrix: Any, block: Block, state: RowState) -> None:
+        before, self._last_state = self._last_state, state
+        if before is not None:
+            model.terms[1:] /= logistic.flattening(block.design.weights, before, state)
+        logistic.restrain_flat_columns(model, matrix, _curved_rows(block, state)[1])
 
     def _follow_rule(
         self, model: Model, block_matrix: Callable[[Array, Array], Array], visit_work: float
