@@ -14,6 +14,8 @@ RATIOS = 2.0 ** np.arange(-1, 11)
 FIXED, ADAPTIVE = ("one", "comp"), ("add", "mult", "grad")
 BLOCK = 100
 TARGET = 1e-4
+# The order of the blocks moves one run's cost by more than some rules differ.
+SEEDS = range(4)
 # "Nearly always" is taken to mean this share of the comparisons.
 NEARLY_ALWAYS = 0.8
 # The subproblem must be smooth and strongly convex, which amounts far below the target ensure.
@@ -29,7 +31,7 @@ def _error(task: Task, run: Run) -> float:
     return task.objective(w) - (np.mean(duals * task.y) - task.alpha * (w @ w) / 2)
 
 
-def _counts(task: Task, rule: str, ratio: float) -> np.ndarray:
+def _counts(task: Task, rule: str, ratio: float, seed: int) -> np.ndarray:
     """The models built and the sweeps made on the way to the target.
 
     The error is known only after each pass over the blocks, so its logarithm is interpolated.
@@ -43,7 +45,7 @@ def _counts(task: Task, rule: str, ratio: float) -> np.ndarray:
         errors.append(_error(task, run))
         return errors[-1] <= TARGET
 
-    watch(task.problem(), APPA, _KNOBS, solver, enough)
+    watch(task.problem(), APPA, _KNOBS, solver, enough, seed)
     share = np.log(errors[-2] / TARGET) / np.log(errors[-2] / errors[-1])
     return counts[-2] + share * (counts[-1] - counts[-2])
 
@@ -73,7 +75,8 @@ def rules() -> Finding:
         for rule in worst:
             # The rule "one" ignores the ratio, so one run serves for all.
             ratios = RATIOS[:1] if rule == "one" else RATIOS
-            models, sweeps = np.array([_counts(task, rule, ratio) for ratio in ratios]).T
+            runs = [[_counts(task, rule, ratio, seed) for ratio in ratios] for seed in SEEDS]
+            models, sweeps = np.mean(runs, axis=0).T
             costs[rule] = sweeps + RATIOS * models
             style = "--" if rule in FIXED else ".-"
             upper.semilogx(RATIOS, 100 * costs[rule] / costs["one"], style, label=rule)
