@@ -30,7 +30,10 @@ class SecondOrderTuner(Tuner):
 
     def update(self, stage: Stage) -> Tuner:
         steps, factor = stage.steps, 0.1
-        if self.smoothing:
+        if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:
+            # Only the weight holds the fit back, and less smoothing would make the steps harder.
+            factor = 0.1 if steps <= 10 else 0.3
+        elif self.smoothing:
             factor = 0.3 if steps <= 2 else 0.6 if steps <= 5 else 1.0 if steps < 20 else 2.0
             self.smoothing = min(max(self.smoothing * factor, 1e-7 * self.kink), self.kink)
             if self.smoothing < 1e-3 * self.problem.loss.modulus:

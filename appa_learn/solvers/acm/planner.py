@@ -24,6 +24,7 @@ from .effort import Effort
 from .model import Model, model_terms
 from .preconditioner import ClassBlocks, class_blocks_work
 from .products import newton_by_products
+from .row_space import RowSpace, most_rows
 from .settings import Settings
 from .working_set import working_set
 
@@ -84,10 +85,20 @@ class Planner:
         self._live = np.flatnonzero(self.problem.geometry.live)
         block = self.data.block
         self._threads = Threads(1) if block is None else block.design.threads
+        self.row_space = self._make_row_space()
         if settings.block_size is not None:
             side = min(settings.block_size, len(self._live))
             together = min(self._threads.count, -(-len(self._live) // max(side, 1)))
             check_block_memory(side * self.problem.loss.width, together, settings.memory_limit)
+
+    def _make_row_space(self) -> RowSpace | None:
+        block, n_rows = self.data.block, self.problem.geometry.n_rows
+        if block is None or self.by_rule or self.problem.penalty.thresholds:
+            return None
+        limit = self.settings.memory_limit
+        if n_rows >= len(self._live) or n_rows > most_rows(limit):
+            return None
+        return self.context.inherited.get("row_space") or RowSpace(block.design, limit)
 
     def propose(
         self, subproblem: Subproblem, x: Array, slope: Array, state: RowState, accuracy: float
@@ -109,13 +120,10 @@ class Planner:
     def _minimise(self, terms: Array, columns: Array, state: RowState, accuracy: float) -> Array:
         self.used_gram = self._prefers_gram(len(columns), state)
         if self.used_gram:
-            point = self._with_gram(terms, columns, state, accuracy)
-        elif self.data.block is None or not (self.by_rule or self.problem.penalty.thresholds):
-            blocks = self._class_blocks(len(columns))
-            point = newton_by_products(self.run, terms, columns, state, accuracy, blocks)
-        else:
-            point = self._with_columns(self.data.block, terms, columns, state, accuracy)
-        return point
+            return self._with_gram(terms, columns, state, accuracy)
+        if self.data.block is None or not (self.by_rule or self.problem.penalty.thresholds):
+            return self._with_products(terms, columns, state, accuracy)
+        return self._with_columns(self.data.block, terms, columns, state, accuracy)
 
     def _columns(self, x: Array, slope: Array) -> Array:
         if not self.problem.penalty.thresholds:
@@ -140,6 +148,8 @@ class Planner:
             return False
         if size <= 200 or self.data.block is None:
             return True
+        if self.row_space is not None:
+            return False
         n_curved = self.data.run(curvature_summary, state, None)[1][1]
         formed = self.gram.total_work(n_columns, n_curved)
         share = 1.0 if geometry.sparse else n_columns / geometry.size
@@ -186,6 +196,17 @@ class Planner:
             work = minimisers.minimise_factorised(model, matrix, jitter, accuracy, interrupted)
         self.run.count(0, work)
         return model.point
+
+    def _with_products(
+        self, terms: Array, columns: Array, state: RowState, accuracy: float
+    ) -> Array:
+        arguments = (self.run, terms, columns, state, accuracy, self._class_blocks(len(columns)))
+        if self.row_space is None or self.row_space.allowance <= 4 * CALL_WORK:
+            return newton_by_products(*arguments, self.row_space)
+        before = self.run.work
+        point = newton_by_products(*arguments)
+        self.row_space.allowance -= self.run.work - before + 4 * CALL_WORK
+        return point
 
     def _with_columns(
         self, block: Block, terms: Array, columns: Array, state: RowState, accuracy: float

@@ -85,5 +85,6 @@ class ACMRun(PrimalRun):
     def leave(self) -> dict[str, Any]:
         left = super().leave()
         if not self.planner.settings.fixed_bound:
-            left.update(gram=self.planner.gram, blocks=self.planner.blocks)
+            planner = self.planner
+            left.update(gram=planner.gram, blocks=planner.blocks, row_space=planner.row_space)
         return left

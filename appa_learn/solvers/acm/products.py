@@ -13,6 +13,7 @@ from ...problem.rowwise import row_bends
 from ..run import Run
 from .minimisers import conjugate_gradients
 from .preconditioner import ClassBlocks
+from .row_space import RowSpace
 
 
 def _curved_rows(block: Block, state: RowState) -> tuple[tuple[Array, ...], tuple[Array, int]]:
@@ -44,6 +45,7 @@ def newton_by_products(
     state: RowState,
     accuracy: float,
     blocks: ClassBlocks | None = None,
+    row_space: RowSpace | None = None,
 ) -> Array:
     """Conjugate gradients on the coordinates that are off zero or pushed off it."""
     problem, width = run.problem, run.problem.loss.width
@@ -77,10 +79,11 @@ def newton_by_products(
         shift = common / (ridge[::width, None] + 1e-8 * means.mean())
         return (scaled - scaled.mean(axis=1, keepdims=True) + shift).ravel()
 
-    if blocks is not None:
+    exact = row_space.inverse(run, curved, columns, ridge[::width]) if row_space else None
+    if exact is None and blocks is not None:
         run.count(0, blocks.refresh(state, columns, ridge[::width], means, run.context.rng))
     move = conjugate_gradients(
-        multiply, precondition, -slope, 10 * accuracy, 250,
+        multiply, exact or precondition, -slope, 10 * accuracy, 250,
         run.context.interrupted,
     )  # fmt: skip
     if signs is None:
