@@ -10,12 +10,14 @@ from . import rowwise
 from .arrays import Array, inner
 from .dataset import RowState
 from .objective import Problem
+from .penalty import Penalty
 
 
 class Subproblem:
     """Smoothed mean loss + penalty + `sum_j weights_j (x_j - centre_j)^2 / 2`.
 
-    The smoothing is centred at the duals of `anchor`, or at zero if that is None.
+    The smoothing is centred at the duals of `anchor`, or at zero if that is None. The penalty is
+    the problem's unless another is given.
     """
 
     def __init__(
@@ -25,14 +27,17 @@ class Subproblem:
         centre: Array,
         smoothing: float = 0.0,
         anchor: RowState | None = None,
+        penalty: Penalty | None = None,
     ) -> None:
-        self.problem, self.penalty = problem, problem.penalty
+        self.problem, self.penalty = problem, penalty or problem.penalty
         self.weights, self.centre = weights, centre
         self.smoothing, self.anchor = smoothing, anchor if smoothing else None
 
-    def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> Subproblem:
-        """A subproblem with the same weights, which inherits what has been computed from them."""
-        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor)
+    def moved(
+        self, centre: Array, smoothing: float, anchor: RowState | None, penalty: Penalty
+    ) -> Subproblem:
+        """One with the same weights and L2 term, which inherits what was computed from them."""
+        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor, penalty)
         for name in {"ridge", "metric", "full_load"} & vars(self).keys():
             vars(other)[name] = vars(self)[name]
         return other

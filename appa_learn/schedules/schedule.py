@@ -124,7 +124,8 @@ class Schedule:
         return weights
 
     def subproblem(self) -> Subproblem:
-        weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
+        penalty = self.tuner.penalty if self.knobs == Knobs() else self.problem.penalty
+        weight, placing = self.weight, (self._centre, self.smoothing, self._anchor, penalty)
         if self._last is not None and self._last[0] == weight:
             subproblem = self._last[1].moved(*placing)
         else:

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from appa_learn import APPAClassifier, APPARegressor, regularization_path
 from appa_learn.solvers import ACM
-from tests.reference import cvxpy_minimum
+from tests.reference import cvxpy_minimum, objective
 
 N_ROWS, N_COLUMNS = 50, 1600
 FORMS = {
@@ -92,6 +92,29 @@ def test_a_path_keeps_its_kernel_right():
     for alpha, coef in zip(alphas, path.coefs, strict=True):
         kernel = centred @ centred.T + N_ROWS * alpha * np.eye(N_ROWS)
         assert np.allclose(coef, centred.T @ np.linalg.solve(kernel, y - y.mean()), atol=1e-7)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+@pytest.mark.parametrize("loss", ["squared_error", "squared_hinge", "log_loss"])
+def test_a_weak_l1_term_is_reached_from_a_strong_one(loss, l1_ratio, positive):
+    X, scores = wide_table(scaled=False)
+    X, y = X[:, :300], np.sign(scores)
+    settings = {"loss": loss, "alpha": 1e-3, "l1_ratio": l1_ratio, "positive": positive}
+    model = APPAClassifier(random_state=0, **settings).fit(X, y)
+    assert_quick_and_certified(model, cvxpy_minimum(X, y, **settings), 35)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_fit_stopped_under_the_stronger_l1_term_reports_the_true_problem():
+    X, y = wide_table(scaled=False)
+    X, settings = X[:, :300], {"loss": "squared_error", "alpha": 1e-4, "l1_ratio": 1}
+    model = APPARegressor(max_iter=3, random_state=0, **settings).fit(X, y)
+    assert not model.converged_
+    assert np.count_nonzero(model.coef_) < N_ROWS
+    value = objective(X, y, model.coef_, model.intercept_, **settings)
+    assert model.objective_ == pytest.approx(value)
+    assert value - model.dual_gap_ <= cvxpy_minimum(X, y, **settings)
 
 
 def test_a_memory_limit_that_rules_out_the_kernel_only_costs_time():

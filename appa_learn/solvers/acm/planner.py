@@ -104,7 +104,7 @@ class Planner:
         self, subproblem: Subproblem, x: Array, slope: Array, state: RowState, accuracy: float
     ) -> tuple[Array, Array]:
         """Returns the columns that move, and their new coefficients."""
-        columns = self._columns(x, slope)
+        columns = self._columns(subproblem, x, slope)
         if not len(columns):
             return columns, x[columns]
         terms, width = model_terms(subproblem, x, slope, columns), x.shape[1]
@@ -125,7 +125,7 @@ class Planner:
             return self._with_products(terms, columns, state, accuracy)
         return self._with_columns(self.data.block, terms, columns, state, accuracy)
 
-    def _columns(self, x: Array, slope: Array) -> Array:
+    def _columns(self, subproblem: Subproblem, x: Array, slope: Array) -> Array:
         if not self.problem.penalty.thresholds:
             return self._live
         # On few columns, one matrix for all of them is cheaper than a new one for each set.
@@ -135,7 +135,7 @@ class Planner:
         everything = self.gram.total_work(len(self._live), n_rows)
         if self._fits(size) and everything <= 12 * self.data.pass_work + CALL_WORK:
             return self._live
-        return working_set(self.problem, x, slope)
+        return working_set(subproblem, x, slope)
 
     def _fits(self, size: float) -> bool:
         return gram_fits(size, self.settings)

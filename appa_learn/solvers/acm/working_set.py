@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...problem import Problem
+from ...problem import Subproblem
 from ...problem.arrays import Array
 
 _SMALLEST = 100
 
 
-def working_set(problem: Problem, x: Array, slope: Array) -> Array:
+def working_set(subproblem: Subproblem, x: Array, slope: Array) -> Array:
     """The non-zero and unthresholded columns, and a few more that are closest to entering."""
-    penalty, geometry = problem.penalty, problem.geometry
+    penalty, geometry = subproblem.penalty, subproblem.problem.geometry
     inside = geometry.live & (x.any(axis=1) | (penalty.lower == penalty.upper)[:, 0])
     pressure = np.maximum(-slope - penalty.upper, slope + penalty.lower).max(axis=1)
     # Columns well below their threshold would only make the model dearer.
