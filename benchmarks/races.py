@@ -45,20 +45,20 @@ def _by_name(*races: Race) -> dict[str, Race]:
 
 # fmt: off
 RACES = _by_name(
-    Race("ols-rff", "rff", "squared_error", 0.0, 0, 0.0815059926, "Cyanure auto"),
+    Race("ols-rff", "rff", "squared_error", 0.0, 0, 0.0815059926, "sklearn cholesky"),
     Race("ridge-wordnet", "wordnet", "squared_error", 1e-6, 0, 0.03777043688, "sklearn lsqr"),
     Race("lasso-wide", "wide", "squared_error", 2e-5, 1, 0.001360915286, "skglm",
          fit_intercept=False),
-    Race("lasso-wordnet", "wordnet", "squared_error", 1e-5, 1, 0.1779969529, "skglm"),
+    Race("lasso-wordnet", "wordnet", "squared_error", 1e-5, 1, 0.1779969529, "Cyanure auto"),
     Race("lasso-fashion", "fashion", "squared_error", 1e-4, 1, 0.1933691462, "sklearn cd-gram"),
     Race("logistic-fashion", "fashion", "log_loss", 1e-5, 0, 0.2588697265, "Cyanure auto"),
     Race("logistic-rff", "rff", "log_loss", 1e-6, 0, 0.09989448123, "Cyanure auto"),
-    Race("logistic-wordnet", "wordnet", "log_loss", 1e-6, 0, 0.1331853564, "sklearn newton-cg"),
+    Race("logistic-wordnet", "wordnet", "log_loss", 1e-6, 0, 0.1331853564, "Snap ML dual"),
     Race("logistic-flights", "flights", "log_loss", 1e-5, 0, 0.2690122202, "glum irls"),
     Race("l1-logistic-wordnet", "wordnet", "log_loss", 3e-6, 1, 0.2054398564, "sklearn liblinear"),
     Race("multinomial-fashion", "fashion-10k", "log_loss", 1e-4, 0, 0.2757176899,
          "sklearn newton-cg"),
-    Race("svm-fashion", "fashion", "hinge", 1e-4, 0, 0.2588715157, "sklearn liblinear",
+    Race("svm-fashion", "fashion", "hinge", 1e-4, 0, 0.2588715157, "Snap ML dual",
          fit_intercept=False, target=1e-4),
     Race("svm-wordnet", "wordnet", "hinge", 1e-6, 0, 0.03250874449, "sklearn liblinear",
          fit_intercept=False, target=1e-4),
@@ -70,10 +70,9 @@ RACES = _by_name(
 
 # Never tune on these: they show whether the speed carries over to other data.
 HELD_OUT = _by_name(
-    Race("logistic-spam", "spam", "log_loss", 1e-4, 0, 0.2063643069, "sklearn newton-cholesky"),
+    Race("logistic-spam", "spam", "log_loss", 1e-4, 0, 0.2063643069, "Snap ML primal"),
     Race("lasso-insurance", "insurance", "squared_error", 3e-4, 1, 0.1033538444, "sklearn cd-gram"),
-    Race("multinomial-letter", "letter", "log_loss", 1e-4, 0, 0.8377301203,
-         "sklearn newton-cholesky"),
+    Race("multinomial-letter", "letter", "log_loss", 1e-4, 0, 0.8377301203, "Cyanure auto"),
     Race("l1-logistic-reviews", "reviews", "log_loss", 2e-5, 1, 0.3155981403, "sklearn liblinear"),
     Race("quantile-diamonds", "diamonds", "quantile", 1e-3, 1, 222.524442, "sklearn highs-ipm",
          quantile=0.9, target=1e-4),
