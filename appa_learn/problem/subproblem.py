@@ -33,11 +33,9 @@ class Subproblem:
         self.weights, self.centre = weights, centre
         self.smoothing, self.anchor = smoothing, anchor if smoothing else None
 
-    def moved(
-        self, centre: Array, smoothing: float, anchor: RowState | None, penalty: Penalty
-    ) -> Subproblem:
-        """One with the same weights and L2 term, which inherits what was computed from them."""
-        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor, penalty)
+    def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> Subproblem:
+        """A subproblem with the same weights, which inherits what has been computed from them."""
+        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor, self.penalty)
         for name in {"ridge", "metric", "full_load"} & vars(self).keys():
             vars(other)[name] = vars(self)[name]
         return other

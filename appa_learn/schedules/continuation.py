@@ -1,7 +1,9 @@
-"""Reaching a weak L1 term from a strong one.
+"""Reaching a weak penalty from a strong one, where Newton steps would crawl to it.
 
-With few rows, the first Newton steps under a weak L1 term turn on more coefficients than there are
-rows. The model is then singular on their face, and they leave it only one at a time.
+Two things make them crawl. With few rows, the first steps under a weak L1 term turn on more
+coefficients than there are rows, and those leave again one at a time. And where a hinge separates
+the classes, a step ends as soon as one more row enters the margin. Under a falling penalty, neither
+set changes much at once.
 """
 
 from __future__ import annotations
@@ -11,11 +13,10 @@ import numpy as np
 from ..problem import Penalty, Problem, rowwise
 from ..problem.arrays import Array
 from ..solvers.run import Run
+from .tuning import Stage
 
-# A stage's L1 term is this share of the one that would let no further coefficient in.
-_SHARE = 0.3
-# The range of the first factor. Below it, a fit gains less than the added stages cost.
-_LEAST, _MOST = 50.0, 1e8
+# The range of a first factor. Below it, a fit gains less than the added stages cost.
+_LEAST, _MOST = 50.0, 1e12
 
 
 def _has_few_rows(problem: Problem) -> bool:
@@ -25,28 +26,55 @@ def _has_few_rows(problem: Problem) -> bool:
 
 
 class Continuation:
-    """A factor on the L1 term, which falls to one."""
+    """The `penalty` of the next stage: the problem's, times a factor that falls to one."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.factor, problem = run, 1.0, run.problem
-        suits = problem.penalty.has_l1 and not problem.kink_smoothing and _has_few_rows(problem)
+        self.run, problem = run, run.problem
+        self._true = self.penalty = problem.penalty
+        self._factor, self._stages_held = 1.0, 0
+        self._hinged = problem.loss.piecewise and not (
+            problem.loss.quadratic or problem.kink_smoothing
+        )
+        self._short_steps, self._last_value, self._restarted = 0, np.inf, False
+        suits = self._true.has_l1 and not problem.kink_smoothing and _has_few_rows(problem)
         if suits and not run.context.warm and run.data.block is not None:
             run.count(1)
-            factor = self._factor_for(run.data.run(rowwise.evaluate, run.x, 0.0, None)[1][2])
-            self.factor = min(factor, _MOST) if factor >= _LEAST else 1.0
+            self._open(self._l1_factor(run.data.run(rowwise.evaluate, run.x, 0.0, None)[1][2]))
 
-    @property
-    def penalty(self) -> Penalty:
-        true = self.run.problem.penalty
-        return true if self.factor == 1 else Penalty(self.factor * true.l1, true.l2, true.positive)
+    def advance(self, stage: Stage) -> None:
+        if self._factor == 1:
+            if self._hinged and not self._restarted:
+                self._restart_if_crawling(stage)
+        elif self._restarted:
+            self._stages_held += 1
+            if stage.gain <= 0.1 * self._value() or self._stages_held >= 8:
+                self._set(self._factor / 10)
+        else:
+            self._set(min(self._l1_factor(self.run.candidate().gradient), 0.7 * self._factor))
 
-    def advance(self) -> None:
-        if self.factor > 1:
-            wanted = self._factor_for(self.run.candidate().gradient)
-            self.factor = max(min(wanted, 0.8 * self.factor), 1.0)
+    def _restart_if_crawling(self, stage: Stage) -> None:
+        """A step is short if it gains little of a large promise from its model."""
+        last, self._last_value = self._last_value, self._value()
+        self._short_steps += max(last - self._last_value, 0.01 * last) < 0.3 * stage.gain
+        if self._short_steps >= 3:
+            self._restarted, paid = True, self._true.value(self.run.x)
+            # The point is far longer than the optimum, so its penalty must far exceed any loss.
+            self._open(30 * self.run.data.null_loss / paid if paid else 1.0)
 
-    def _factor_for(self, loss_gradient: Array) -> float:
-        penalty = self.run.problem.penalty
-        excess = np.abs(penalty.shrink(-loss_gradient - penalty.l2 * self.run.x))
+    def _value(self) -> float:
+        return self.run.candidate().loss + self.penalty.value(self.run.x)
+
+    def _l1_factor(self, loss_gradient: Array) -> float:
+        """A share of the factor that would let no further coefficient in."""
+        true = self._true
+        excess = np.abs(true.shrink(-loss_gradient - self.penalty.l2 * self.run.x))
         with np.errstate(over="ignore"):
-            return _SHARE * (1 + (excess / np.where(penalty.l1 > 0, penalty.l1, np.inf)).max())
+            return 0.3 * (1 + (excess / np.where(true.l1 > 0, true.l1, np.inf)).max())
+
+    def _open(self, factor: float) -> None:
+        if factor >= _LEAST:
+            self._set(min(factor, _MOST))
+
+    def _set(self, factor: float) -> None:
+        true, self._factor, self._stages_held = self._true, max(factor, 1.0), 0
+        self.penalty = Penalty(self._factor * true.l1, self._factor * true.l2, true.positive)

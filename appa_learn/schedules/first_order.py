@@ -70,15 +70,28 @@ class SmoothTuner(Tuner):
         self.weight = self._first = scaling.weight_for(2 * run.comfort * self.modulus)
         self._ratios: list[float] = []
         self._accelerated = True
+        self._fewest_steps, self._least_move, self._idle = 1, np.inf, 0
 
     def stage_over(self, stage: Stage) -> bool:
+        if stage.steps < self._fewest_steps:
+            return False
         return stage.gain <= 4 * stage.move or stage.steps >= _MOST_STEPS
+
+    def _guard_momentum(self, stage: Stage) -> None:
+        """Moves that stop shrinking show momentum feeding on the errors of short stages."""
+        self._idle = 0 if stage.move < self._least_move else self._idle + 1
+        self._least_move = min(self._least_move, stage.move)
+        if self._idle >= 20:
+            self._fewest_steps = min(2 * self._fewest_steps, _MOST_STEPS)
+            self._least_move, self._idle = stage.move, 0
 
     def next_centres(self, stage: Stage, subproblem: Subproblem, accelerated: bool) -> None:
         self._accelerated = accelerated
 
     def update(self, stage: Stage) -> Tuner:
         run = self.run
+        if run.dual and self._accelerated:
+            self._guard_momentum(stage)
         if stage.move > 0:
             # A primal solver's gain includes the proximal term's own share.
             self._ratios.append(max(stage.total_gain / stage.move - (not run.dual), 1e-3))
@@ -122,6 +135,8 @@ class SaddleTuner(Tuner):
         self._base: tuple[Array, RowState] | None = None
         self._moves: list[float] = []
         self._stages = 0
+        # How much more than its move a stage's last step may gain.
+        self._slack = 4.0
 
     def _set_weight(self, weight: float) -> None:
         self.weight = min(max(weight, 1e-8 * self._first), 1e8 * self._first)
@@ -129,7 +144,7 @@ class SaddleTuner(Tuner):
         self.smoothing = max(needed - self.problem.loss.modulus, 1e-3 * needed, 1e-300)
 
     def stage_over(self, stage: Stage) -> bool:
-        return stage.gain <= 4 * stage.move or stage.steps >= _MOST_STEPS
+        return stage.gain <= self._slack * stage.move or stage.steps >= _MOST_STEPS
 
     def update(self, stage: Stage) -> Tuner:
         return self
@@ -141,7 +156,11 @@ class SaddleTuner(Tuner):
         x, duals = run.x, run.duals()
         self._stages += 1
         moves.append(stage.move)
-        if self._base is None or subproblem.anchor is None or self._restart_is_due():
+        # Exact stages could not grow: reflection is amplifying what inexact ones leave.
+        unstable = stage.move > 4 * moves[0]
+        if unstable:
+            self._slack /= 4
+        if self._base is None or subproblem.anchor is None or unstable or self._restart_is_due():
             if self._base is not None:
                 self._rebalance(x - self._base[0], duals, self._base[1], subproblem)
             self._base, self._moves = (x, duals), []

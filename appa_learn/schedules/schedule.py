@@ -125,11 +125,12 @@ class Schedule:
 
     def subproblem(self) -> Subproblem:
         penalty = self.tuner.penalty if self.knobs == Knobs() else self.problem.penalty
-        weight, placing = self.weight, (self._centre, self.smoothing, self._anchor, penalty)
-        if self._last is not None and self._last[0] == weight:
+        weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
+        if self._last is not None and self._last[0] == weight and self._last[1].penalty is penalty:
             subproblem = self._last[1].moved(*placing)
         else:
-            subproblem = Subproblem(self.problem, self._coordinate_weights(weight), *placing)
+            weights = self._coordinate_weights(weight)
+            subproblem = Subproblem(self.problem, weights, *placing, penalty)
         self._last = weight, subproblem
         return subproblem
 

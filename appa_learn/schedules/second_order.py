@@ -32,7 +32,7 @@ class SecondOrderTuner(Tuner):
         return not self.smoothing or stage.gain <= 0.1 * stage.move or stage.steps >= _MOST_STEPS
 
     def update(self, stage: Stage) -> Tuner:
-        self._continuation.advance()
+        self._continuation.advance(stage)
         self.penalty = self._continuation.penalty
         steps, factor = stage.steps, 0.1
         if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:

@@ -1,0 +1,46 @@
+"""Problems on which the automatic choices would crawl or diverge without their safeguards."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from appa_learn import APPAClassifier, APPARegressor
+from tests.reference import cvxpy_minimum
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.5])
+@pytest.mark.parametrize("loss", ["squared_hinge", "smooth_hinge"])
+def test_a_hard_margin_on_unscaled_columns_takes_few_newton_steps(loss, l1_ratio):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 120))
+    y = np.sign(X @ rng.standard_normal(120))
+    X *= 10 ** rng.uniform(0, 3, 120)
+    settings = {"loss": loss, "alpha": 1e-4, "l1_ratio": l1_ratio}
+    model = APPAClassifier(random_state=0, **settings).fit(X, y)
+    minimum = cvxpy_minimum(X, y, **settings)
+    assert model.converged_
+    assert model.objective_ - model.dual_gap_ <= minimum * (1 + 1e-9)
+    assert model.objective_ <= minimum * (1 + model.tol)
+    assert model.n_iter_ <= 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reflection_of_inexact_stages_does_not_diverge(seed):
+    rng = np.random.default_rng(seed)
+    X = sparse.random_array((1700, 2500), density=0.02, format="csr", random_state=rng)
+    X = X @ sparse.diags_array(10 ** rng.uniform(-2, 3, 2500))
+    y = rng.standard_normal(1700)
+    model = APPARegressor(loss="absolute_error", alpha=0, solver="sdca", random_state=0).fit(X, y)
+    assert model.converged_
+    # There are more columns than rows, so the minimum is zero.
+    assert np.abs(model.predict(X) - y).mean() <= 1e-10
+
+
+def test_momentum_over_short_stages_does_not_diverge():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1200, 120)) * 10 ** rng.uniform(-2, 3, 120)
+    y = np.sign(X @ (rng.standard_normal(120) * (rng.random(120) < 0.3)))
+    settings = {"loss": "smooth_hinge", "alpha": 2e-3, "l1_ratio": 0}
+    model = APPAClassifier(solver="apcg", random_state=0, **settings).fit(X, y)
+    assert model.converged_
+    assert model.objective_ <= cvxpy_minimum(X, y, **settings) * (1 + model.tol)
