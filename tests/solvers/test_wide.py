@@ -122,3 +122,12 @@ def test_a_memory_limit_that_rules_out_the_kernel_only_costs_time():
     model = APPARegressor(alpha=10, solver=ACM(memory_limit=0.01)).fit(X, y)
     minimum = ridge_minimum(X, y, loss="squared_error", alpha=10)
     assert_quick_and_certified(model, minimum, model.max_iter)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+def test_an_l1_term_too_weak_to_divide_by_still_interpolates(l1_ratio):
+    X, y = wide_table()
+    X = 1e20 * X[:, :100]
+    model = APPARegressor(alpha=1e-300, l1_ratio=l1_ratio, random_state=0).fit(X, y)
+    assert np.allclose(model.predict(X), y, atol=1e-5)
