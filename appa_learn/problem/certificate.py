@@ -176,9 +176,7 @@ class Certificate:
         excess = np.abs(penalty.shrink(-gradient))
         # An excess at the level of rounding is charged at x instead of shrinking all duals.
         slack = inner(np.minimum(excess, self._noise) * self._needs_scaling, np.abs(x))
-        excess = np.maximum(excess - self._noise, 0)
-        with np.errstate(over="ignore"):
-            excess /= np.where(penalty.l1 > 0, penalty.l1, np.inf)
+        excess = penalty.over_l1(np.maximum(excess - self._noise, 0))
         needed = np.where(self._needs_scaling, excess, 0.0).max()
         # With a weak L2 term, scaling can beat paying for the excess: try both.
         return {1 / (1 + needed), 1 / (1 + excess.max())}, slack

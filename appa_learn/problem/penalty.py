@@ -44,6 +44,11 @@ class Penalty:
     def l1_value(self, x: Array) -> float:
         return float((self.l1 * np.abs(x)).sum()) if self.has_l1 else 0.0
 
+    def over_l1(self, values: Array) -> Array:
+        """`values` in units of the L1 weights: zero where there is none, infinite on overflow."""
+        with np.errstate(over="ignore"):
+            return values / np.where(self.l1 > 0, self.l1, np.inf)
+
     def project(self, x: Array) -> Array:
         """The nearest point that meets the sign constraint."""
         return np.where((x < 0) & (self.lower == -np.inf), 0.0, x) if self.positive else x

@@ -66,10 +66,8 @@ class Continuation:
 
     def _l1_factor(self, loss_gradient: Array) -> float:
         """A share of the factor that would let no further coefficient in."""
-        true = self._true
-        excess = np.abs(true.shrink(-loss_gradient - self.penalty.l2 * self.run.x))
-        with np.errstate(over="ignore"):
-            return 0.3 * (1 + (excess / np.where(true.l1 > 0, true.l1, np.inf)).max())
+        excess = np.abs(self._true.shrink(-loss_gradient - self.penalty.l2 * self.run.x))
+        return 0.3 * (1 + self._true.over_l1(excess).max())
 
     def _open(self, factor: float) -> None:
         if factor >= _LEAST:

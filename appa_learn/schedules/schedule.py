@@ -15,6 +15,7 @@ from ..problem import Problem, RowState, Subproblem, rowwise
 from ..problem.arrays import Array
 from ..solvers.run import Run
 from .centres import EstimateSequence, LastIterate, Momentum
+from .continuation import Continuation
 from .first_order import first_order_tuner
 from .second_order import SecondOrderTuner
 from .tuning import Scaling, Stage, Tuner
@@ -54,6 +55,7 @@ class Schedule:
         self.scaling = Scaling(problem, knobs.preconditioned)
         make_tuner = SecondOrderTuner if run.second_order else first_order_tuner
         self.tuner: Tuner = make_tuner(run, self.scaling)
+        self._continuation = Continuation(run) if run.second_order and knobs == Knobs() else None
         self._given_weight = knobs.proximal_weight
         self._index = 0
         self._centre = run.x
@@ -124,7 +126,7 @@ class Schedule:
         return weights
 
     def subproblem(self) -> Subproblem:
-        penalty = self.tuner.penalty if self.knobs == Knobs() else self.problem.penalty
+        penalty = self._continuation.penalty if self._continuation else self.problem.penalty
         weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
         if self._last is not None and self._last[0] == weight and self._last[1].penalty is penalty:
             subproblem = self._last[1].moved(*placing)
@@ -180,6 +182,8 @@ class Schedule:
         """Prepare the next stage."""
         held_centre, held_anchor = self._weight_halving, self._smoothing_halving
         self._index += 1
+        if self._continuation:
+            self._continuation.advance(stage)
         if not (held_centre or held_anchor) and self._given_weight is None:
             tuner, self.tuner = self.tuner, self.tuner.update(stage)
             if self.tuner is not tuner:

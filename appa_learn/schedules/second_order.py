@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..solvers.run import Run
-from .continuation import Continuation
 from .tuning import Scaling, Stage, Tuner
 
 _MOST_STEPS = 30
@@ -25,15 +24,11 @@ class SecondOrderTuner(Tuner):
             self.smoothing *= 0.03
             self.weight *= 0.01
         self._lowest = 1e-14 * unit
-        self._continuation = Continuation(run)
-        self.penalty = self._continuation.penalty
 
     def stage_over(self, stage: Stage) -> bool:
         return not self.smoothing or stage.gain <= 0.1 * stage.move or stage.steps >= _MOST_STEPS
 
     def update(self, stage: Stage) -> Tuner:
-        self._continuation.advance(stage)
-        self.penalty = self._continuation.penalty
         steps, factor = stage.steps, 0.1
         if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:
             # Only the weight holds the fit back, and less smoothing would make the steps harder.

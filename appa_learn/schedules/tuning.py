@@ -77,7 +77,6 @@ class Tuner(ABC):
         self.kink = self.problem.kink_smoothing
         self.modulus = self.problem.loss.modulus + self.kink
         self.weight = self.smoothing = 0.0
-        self.penalty = self.problem.penalty
 
     @abstractmethod
     def stage_over(self, stage: Stage) -> bool: ...

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from appa_learn import APPAClassifier, APPARegressor
 from tests.reference import cvxpy_minimum
+from tests.solvers.fitting import assert_quick_and_certified
 
 
 @pytest.mark.parametrize("l1_ratio", [0, 0.5])
@@ -17,11 +18,7 @@ def test_a_hard_margin_on_unscaled_columns_takes_few_newton_steps(loss, l1_ratio
     X *= 10 ** rng.uniform(0, 3, 120)
     settings = {"loss": loss, "alpha": 1e-4, "l1_ratio": l1_ratio}
     model = APPAClassifier(random_state=0, **settings).fit(X, y)
-    minimum = cvxpy_minimum(X, y, **settings)
-    assert model.converged_
-    assert model.objective_ - model.dual_gap_ <= minimum * (1 + 1e-9)
-    assert model.objective_ <= minimum * (1 + model.tol)
-    assert model.n_iter_ <= 100
+    assert_quick_and_certified(model, cvxpy_minimum(X, y, **settings), 100)
 
 
 @pytest.mark.parametrize("seed", range(3))

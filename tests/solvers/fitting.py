@@ -63,3 +63,10 @@ def assert_optimal(case, solution, tol=1e-4):
     assert_honest(case, solution)
     assert solution.converged, (solution.reason, solution.n_stages, solution.dual_gap)
     assert 0 <= solution.dual_gap <= tol * solution.objective
+
+
+def assert_quick_and_certified(model, minimum, most_stages):
+    assert model.converged_
+    assert model.objective_ - model.dual_gap_ <= minimum * (1 + 1e-9)
+    assert model.objective_ <= minimum * (1 + model.tol)
+    assert len(model.history_["passes"]) <= most_stages

@@ -7,6 +7,7 @@ from scipy import sparse
 from appa_learn import APPAClassifier, APPARegressor, regularization_path
 from appa_learn.solvers import ACM
 from tests.reference import cvxpy_minimum, objective
+from tests.solvers.fitting import assert_quick_and_certified
 
 N_ROWS, N_COLUMNS = 50, 1600
 FORMS = {
@@ -30,13 +31,6 @@ def ridge_minimum(X, y, **settings):
     """An L2 penalty ignores rotations, so the rows' own coordinates serve, which are few."""
     X = np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=float)
     return cvxpy_minimum(np.linalg.qr(X.T)[1].T, y, l1_ratio=0, **settings)
-
-
-def assert_quick_and_certified(model, minimum, most_stages):
-    assert model.converged_
-    assert model.objective_ - model.dual_gap_ <= minimum * (1 + 1e-9)
-    assert model.objective_ <= minimum * (1 + model.tol)
-    assert len(model.history_["passes"]) <= most_stages
 
 
 @pytest.mark.parametrize("form", FORMS)
