@@ -11,7 +11,7 @@ import appa_learn
 from appa_learn import solvers
 
 ROOT = Path(appa_learn.__file__).parent
-LAYERS = ("estimators", "distributed", "schedules", "solvers", "problem", "_kernels")
+LAYERS = ("_estimators", "_dask", "_schedules", "_solvers", "_problem", "_kernels")
 
 
 def imported_names(path):

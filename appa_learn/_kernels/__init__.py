@@ -1,1 +1,1 @@
-"""Cython hot loops. They trust their arguments: `appa_learn.problem` checks them first."""
+"""Cython hot loops. They trust their arguments: `appa_learn._problem` checks them first."""

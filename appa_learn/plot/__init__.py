@@ -1,8 +1,8 @@
 """Plots of a fit's convergence, a path and a cross-validation. They need the ``plot`` extra."""
 
-from appa_learn.plot.convergence import ConvergenceDisplay
-from appa_learn.plot.cross_validation import CrossValidationDisplay
-from appa_learn.plot.path import RegularizationPathDisplay
+from appa_learn.plot._convergence import ConvergenceDisplay
+from appa_learn.plot._cross_validation import CrossValidationDisplay
+from appa_learn.plot._path import RegularizationPathDisplay
 
 __all__ = ["ConvergenceDisplay", "CrossValidationDisplay", "RegularizationPathDisplay"]
 

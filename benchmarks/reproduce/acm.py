@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from appa_learn.schedules import APPA, Knobs
+from appa_learn._schedules import APPA, Knobs
+from appa_learn._solvers.run import Run
 from appa_learn.solvers import ACM
-from appa_learn.solvers.run import Run
 from benchmarks.reproduce import samples
 from benchmarks.reproduce.finding import Finding, legend_below, panels
 from benchmarks.reproduce.task import Task

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib import colormaps
 
-from appa_learn.schedules import AdaptReg, AdaptSmooth, Knobs, Schedule
+from appa_learn._schedules import AdaptReg, AdaptSmooth, Knobs, Schedule
 from appa_learn.solvers import APCG, SDCA, SVRG, Solver
 from benchmarks.reproduce import samples
 from benchmarks.reproduce.finding import Finding, legend_below, panels

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from appa_learn.schedules import APPA, DualAPPA, Knobs
+from appa_learn._schedules import APPA, DualAPPA, Knobs
+from appa_learn._solvers.run import Run
 from appa_learn.solvers import SDCA, SVRG
-from appa_learn.solvers.run import Run
 from benchmarks.reproduce import samples
 from benchmarks.reproduce.baselines import sgd
 from benchmarks.reproduce.finding import Finding, legend_below, panels

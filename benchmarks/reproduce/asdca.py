@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.linalg import svds
 
-from appa_learn.schedules import APPA
+from appa_learn._schedules import APPA
 from appa_learn.solvers import ASDCA, SDCA
 from benchmarks.reproduce import samples
 from benchmarks.reproduce.baselines import accelerated_gradient

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from appa_learn import APPAClassifier
-from appa_learn.problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
 from benchmarks.datasets import Matrix
 
 # As functions of the margin. With labels of -1 and 1, (1 - yz)^2 is (y - z)^2.

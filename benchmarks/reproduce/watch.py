@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from appa_learn.problem import Problem
-from appa_learn.schedules import Knobs, Limits, Schedule, solve
+from appa_learn._problem import Problem
+from appa_learn._schedules import Knobs, Limits, Schedule, solve
+from appa_learn._solvers.run import Context, Run
 from appa_learn.solvers import Solver
-from appa_learn.solvers.run import Context, Run
 from benchmarks.reproduce.task import Task
 
 ENDLESS = 10**9

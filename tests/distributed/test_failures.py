@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from appa_learn import APPAClassifier
-from appa_learn.distributed import cluster as rounds
+from appa_learn._dask import cluster as rounds
 from appa_learn.solvers import ACM, ASDCA
 from tests.distributed.support import AfterStage, assert_same_optimum, make_data, split, wait_until
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from appa_learn import APPAClassifier, APPARegressor
-from appa_learn.distributed.asdca import balanced_batch, prefers_features
-from appa_learn.distributed.cluster import Cluster
-from appa_learn.distributed.draws import batches
+from appa_learn._dask.asdca import balanced_batch, prefers_features
+from appa_learn._dask.cluster import Cluster
+from appa_learn._dask.draws import batches
 from appa_learn.solvers import ACM, ASDCA
 from tests.distributed.support import make_data, split
 
@@ -48,7 +48,7 @@ def passes_per_round(monkeypatch, solver, X, y, latency):
         waits.append(latency)
         return dask.get(graph, keys)
 
-    for module in ("distributed.dataset", "distributed.design", "solvers.acm.effort"):
+    for module in ("_dask.dataset", "_dask.design", "_solvers.acm.effort"):
         clock = f"appa_learn.{module}.perf_counter"
         monkeypatch.setattr(clock, lambda: time.thread_time() + sum(waits))
     model = APPAClassifier(alpha=1e-3, solver=solver, tol=0, max_iter=4, random_state=0)

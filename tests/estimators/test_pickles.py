@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from appa_learn import APPARegressor, regularization_path
-from appa_learn.estimators import base
+from appa_learn._estimators import base
 from appa_learn.solvers import ACM
 from tests.estimators.support import ESTIMATORS, small
 

@@ -12,8 +12,8 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from appa_learn import APPAClassifier, APPAClassifierCV
-from appa_learn.estimators import run
-from appa_learn.estimators.threads import map_on_threads, single_threaded_blas
+from appa_learn._estimators import run
+from appa_learn._estimators.threads import map_on_threads, single_threaded_blas
 from tests.estimators.support import SOLVERS, load
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from appa_learn.problem import Design, LocalData, Penalty, Problem
+from appa_learn._problem import Design, LocalData, Penalty, Problem
 from tests import reference
 from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from appa_learn.problem import Candidate, Certificate, rowwise
-from appa_learn.problem.certificate import Outlook
+from appa_learn._problem import Candidate, Certificate, rowwise
+from appa_learn._problem.certificate import Outlook
 from tests.problem.cases import PENALTIES, Case
 
 CASES = [

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from appa_learn.problem import Design, check_compressed
+from appa_learn._problem import Design, check_compressed
 
 
 def with_duplicates(X):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn.problem import rowwise
-from appa_learn.problem.gram import back_substitute, curvature_matrix, factorise
+from appa_learn._problem import rowwise
+from appa_learn._problem.gram import back_substitute, curvature_matrix, factorise
 from tests.problem.cases import Case
 
 

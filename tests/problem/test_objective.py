@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn.problem import Design, LocalData, Subproblem, make_loss, rowwise
+from appa_learn._problem import Design, LocalData, Subproblem, make_loss, rowwise
 from tests.kernels.plain import LOSSES
 from tests.problem.cases import Case
 

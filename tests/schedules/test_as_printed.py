@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import root
 
-from appa_learn.schedules import (
+from appa_learn._schedules import (
     APPA,
     AcceleratedAPPA,
     AdaptReg,

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.linear_model import Lasso
 
-from appa_learn.schedules import AdaptReg
+from appa_learn._schedules import AdaptReg
 from tests.kernels.plain import LOSSES
 from tests.problem.cases import PENALTIES, Case
 from tests.solvers.fitting import SOLVERS, STORAGES, assert_optimal, fit, schedules_for

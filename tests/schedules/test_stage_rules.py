@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from appa_learn.schedules import (
+from appa_learn._schedules import (
     APPA,
     AcceleratedAPPA,
     AdaptReg,
@@ -12,7 +12,7 @@ from appa_learn.schedules import (
     JointAdaptRegSmooth,
     Knobs,
 )
-from appa_learn.schedules.tuning import Stage
+from appa_learn._schedules.tuning import Stage
 from tests.problem.cases import Case
 from tests.solvers.fitting import SOLVERS, assert_optimal, begin, fit
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from appa_learn.schedules import DualAPPA, Knobs, Start
+from appa_learn._schedules import DualAPPA, Knobs, Start
 from tests.problem.cases import Case
 from tests.solvers.fitting import (
     SOLVERS,

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from appa_learn import schedules
-from appa_learn.problem import Subproblem
-from appa_learn.schedules import Knobs, Limits, solve
-from appa_learn.solvers import ACM, resolve_solver
-from appa_learn.solvers.run import Context
+from appa_learn import _schedules as schedules
+from appa_learn._problem import Subproblem
+from appa_learn._schedules import Knobs, Limits, solve
+from appa_learn._solvers import ACM, resolve_solver
+from appa_learn._solvers.run import Context
 
 SOLVERS = {name: resolve_solver(name) for name in ("auto", "sdca", "svrg", "apcg", "asdca", "acm")}
 SOLVERS["dual_acm"] = ACM(dual=True)

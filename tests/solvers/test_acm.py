@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn.schedules import AdaptReg, DualAPPA
+from appa_learn._schedules import AdaptReg, DualAPPA
+from appa_learn._solvers.acm.effort import Effort
+from appa_learn._solvers.acm.settings import Settings
 from appa_learn.solvers import ACM
-from appa_learn.solvers.acm.effort import Effort
-from appa_learn.solvers.acm.settings import Settings
 from tests.problem.cases import Case
 from tests.solvers.fitting import STORAGES, assert_optimal, begin, fit
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from appa_learn.problem import Design, LocalData, Penalty, Problem
-from appa_learn.schedules import DualAPPA
-from appa_learn.solvers import ASDCA, asdca
+from appa_learn._problem import Design, LocalData, Penalty, Problem
+from appa_learn._schedules import DualAPPA
+from appa_learn._solvers import ASDCA, asdca
 from tests.kernels import plain
 from tests.problem.cases import Case
 from tests.solvers.fitting import STORAGES, assert_optimal, begin, fit

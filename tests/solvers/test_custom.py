@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from appa_learn.schedules import DualAPPA
+from appa_learn._schedules import DualAPPA
 from appa_learn.solvers import Solver
 from tests.problem.cases import Case
 from tests.solvers.fitting import STORAGES, assert_honest, assert_optimal, begin, fit, schedules_for

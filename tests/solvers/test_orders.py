@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from appa_learn.problem import Design, LocalData, Penalty, Problem, make_loss
-from appa_learn.solvers.orders import pass_order
-from appa_learn.solvers.run import Context
+from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._solvers.orders import pass_order
+from appa_learn._solvers.run import Context
 
 N_ROWS = 40_003
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 from appa_learn import APPARegressor
-from appa_learn.schedules import DualAPPA
-from appa_learn.solvers import ACM, ASDCA, SVRG, resolve_solver
+from appa_learn._schedules import DualAPPA
+from appa_learn._solvers import ACM, ASDCA, SVRG, resolve_solver
 from tests.problem.cases import Case
 from tests.solvers.fitting import SOLVERS, fit
 

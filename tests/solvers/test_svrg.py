@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn.problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
 from appa_learn.solvers import SVRG
 from tests.problem.cases import Case
 from tests.solvers.fitting import assert_optimal, begin, fit

@@ -1,0 +1,113 @@
+"""ASDCA split by examples or by features (Shalev-Shwartz and Zhang, 2013, section 3)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import log2
+
+import numpy as np
+
+from .._problem import Problem, RowState, Subproblem
+from .._problem.arrays import Array
+from .._problem.dataset import Block
+from .._solvers.asdca import ASDCARun
+from .._solvers.batches import worst_row_load
+from .._solvers.run import Context
+from .dataset import chunked
+from .draws import Draw, batches
+from .slabs import slab_edges
+from .splits import ByExamples, ByFeatures
+from .sums import Largest
+
+# Rows that are chunked whole must be shuffled before they can be split by features, so that split
+# has to save this factor of the communication.
+_PRICE_OF_SHUFFLE = 4
+# An automatic batch is never so small that a pass takes more rounds than this.
+_MOST_BATCHES = 64
+
+
+def prefers_features(
+    batch_size: int, n_columns: int, n_chunks: int, n_slabs: int, chunked_by_columns: bool
+) -> bool:
+    """The paper's table: a round's communication is m s log^2 s by features, d log s by examples.
+
+    Both do the same arithmetic.
+    """
+    if n_slabs < 2:
+        return False
+    by_features = batch_size * n_slabs * log2(n_slabs) ** 2
+    by_examples = n_columns * log2(max(n_chunks, 2))
+    return by_features * (1 if chunked_by_columns else _PRICE_OF_SHUFFLE) < by_examples
+
+
+def balanced_batch(size: float, busy: float, overhead: float, n_rows: int) -> int:
+    """The batch whose arithmetic takes as long as the rest of a round, given one of `size`."""
+    return int(np.clip(size * overhead / max(busy, 1e-9), -(-n_rows // _MOST_BATCHES), n_rows))
+
+
+def _largest_load(block: Block, metric: Array) -> tuple[None, tuple[Largest]]:
+    return None, (Largest(worst_row_load(block, metric)),)
+
+
+class ChunkedASDCARun(ASDCARun):
+    def __init__(
+        self, problem: Problem, x: Array, context: Context, size: int | None, theta: float | str
+    ) -> None:
+        data, n_rows = chunked(problem), problem.geometry.n_rows
+        self._data, self._automatic = data, size is None
+        if size is None:
+            busy = data.design.pass_seconds / min(data.cluster.n_threads, data.n_chunks)
+            size = balanced_batch(n_rows, busy, data.overhead_seconds, n_rows)
+        super().__init__(problem, x, context, size, theta)
+        self._next_size = size
+
+    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+        self.batch_size = self._next_size
+        super().begin(subproblem, from_centre)
+
+    def duals(self) -> RowState:
+        return self.state
+
+    def _worst_row_load(self) -> float:
+        return self._data.run(_largest_load, self.subproblem.metric)[1][0].value
+
+    @cached_property
+    def _by_features(self) -> ByFeatures:
+        return ByFeatures(self._data)
+
+    def _split(self) -> ByExamples | ByFeatures:
+        data, design = self._data, self._data.design
+        shape = self.problem.geometry.size, data.n_chunks, len(slab_edges(design)) - 1
+        features = prefers_features(self.batch_size, *shape, design.chunked_by_columns)
+        self.context.note(f"ASDCA split by {'features' if features else 'examples'}")
+        return self._by_features if features else ByExamples(data)
+
+    def sweep(self) -> None:
+        data, split, n_rows = self._data, self._split(), self.problem.geometry.n_rows
+        split.begin(self._iterate(), self.state, self.subproblem)
+        rounds = rows = 0
+        busy = overhead = 0.0
+        for draws in self._draws():
+            split.step(draws)
+            rounds, rows = rounds + 1, rows + sum(draw.size for draw in draws)
+            busy, overhead = busy + data.busy_seconds, overhead + data.overhead_seconds
+            if self.context.interrupted():
+                break
+        image, self._lag, self.state = split.end()
+        self.image = np.asarray(image, order=self.problem.geometry.order)
+        self.count(rows / n_rows)
+        if self._automatic:
+            wanted = balanced_batch(rows / rounds, busy, overhead, n_rows)
+            # Timings are noisy, so go half of the way; then make a pass's batches equal.
+            per_pass = round(n_rows / (wanted * self._next_size) ** 0.5)
+            self._next_size = -(-n_rows // per_pass)
+
+    def _draws(self) -> Iterator[list[Draw]]:
+        inputs = self._data.design.active, self.batch_size, self.context.rng
+        for _ in range(self._passes_per_sweep()):
+            if self._rule == "theorem":
+                per_pass = -(-self.problem.geometry.n_rows // self.batch_size)
+                yield from (next(batches(*inputs)) for _ in range(per_pass))
+            else:
+                yield from batches(*inputs)

@@ -1,0 +1,64 @@
+"""From the user's solver to its run over chunks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._problem import Problem
+from .._problem.arrays import Array
+from .._solvers import ACM, ASDCA, Solver
+from .._solvers.acm.planner import gram_fits
+from .._solvers.acm.primal import ACMRun
+from .._solvers.acm.settings import Settings
+from .._solvers.auto import Auto
+from .._solvers.run import Context, Run
+from .asdca import ChunkedASDCARun
+from .column_acm import ColumnACMRun
+from .dataset import chunked
+from .row_acm import RowACMRun
+
+
+def check_solver(solver: Solver) -> None:
+    """Refuse, before any data is read, a solver that cannot work on chunks."""
+    if not isinstance(solver, Auto | ACM | ASDCA):
+        raise ValueError(
+            f"The solver {type(solver).__name__} needs the data in memory. On Dask use "
+            "solver='auto', 'acm' or 'asdca'. ACM(dual=True) runs SDCA's steps on each chunk."
+        )
+
+
+class OnChunks(Solver):
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+
+    def _start(self, problem: Problem, x: Array, context: Context) -> Run:
+        solver = self.solver
+        if isinstance(solver, ASDCA):
+            size = solver._checked_batch_size(problem)
+            return ChunkedASDCARun(problem, x, context, size, solver.theta)
+        if not isinstance(solver, ACM):
+            return _fewest_rounds(problem, x, context)
+        settings = _clocked(solver._settings())
+        if solver.dual:
+            return RowACMRun(problem, x, context, settings)
+        by_rule = settings.rule != "auto" or settings.block_size is not None
+        by_columns = chunked(problem).design.chunked_by_columns
+        fits = gram_fits(problem.geometry.size * problem.loss.width, settings)
+        if (by_rule and (by_columns or not fits)) or (by_columns and not fits):
+            return ColumnACMRun(problem, x, context, settings)
+        return ACMRun(problem, x, context, settings)
+
+
+def _clocked(settings: Settings) -> Settings:
+    """Counting work cannot tell what a round costs."""
+    return replace(settings, cost_ratio="clock") if settings.cost_ratio == "auto" else settings
+
+
+def _fewest_rounds(problem: Problem, x: Array, context: Context) -> Run:
+    """Newton steps, whose rounds do not grow with the number of chunks as those of blocks do.
+
+    They sum the curvature over the chunks where that fits, and otherwise only multiply by it.
+    """
+    if context.needs_dual:
+        return RowACMRun(problem, x, context, _clocked(Settings()))
+    return ACMRun(problem, x, context, Settings())

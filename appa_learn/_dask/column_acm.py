@@ -1,0 +1,97 @@
+"""Primal ACM with a block of columns per slab (Karimireddy, Stich and Jaggi, 2018, section 6)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._problem import Loss, Problem, RowState
+from .._problem.arrays import Array, draw_seed
+from .._problem.design import Geometry
+from .._solvers.acm.planner import Planner, column_model
+from .._solvers.acm.primal import ACMRun
+from .._solvers.acm.settings import Settings
+from .._solvers.run import Context, Run
+from .chunks import join_rows
+from .cluster import Each
+from .dataset import Result, chunked
+from .slabs import Slabs, slab_block
+
+
+def _curvature(result: Result) -> Array:
+    return result.state.curvature
+
+
+def _descend(
+    X: Any,
+    weights: Array,
+    geometry: Geometry,
+    loss: Loss,
+    curvature: Array,
+    columns: Array,
+    terms: Array,
+    sweeps: int,
+    seed: int,
+) -> tuple[Array, float, float, float]:
+    """The block's new point, its progress, the final rate of that, and the sweeps' seconds."""
+    if not len(columns):
+        return terms[0], 0.0, 0.0, 0.0
+    block, state = slab_block(X, weights, geometry, loss), RowState(curvature=curvature)
+    model = column_model(block, terms, columns, state, np.random.default_rng(seed))[0]
+    began = perf_counter()
+    progress, rate = model.timed_sweeps(sweeps)
+    return model.point, progress, rate, perf_counter() - began
+
+
+class SlabPlanner(Planner):
+    """The rows' curvature goes from worker to worker; only coefficients reach the client."""
+
+    def __init__(self, run: Run, settings: Settings) -> None:
+        super().__init__(run, replace(settings, block_size=None))
+        self._block_size, self._data = settings.block_size, chunked(run.problem)
+        self._slabs = Slabs(self._data.design)
+
+    def _blocks(self, columns: Array) -> list[Array]:
+        """Each slab's positions in `columns`: all of them, or `block_size` drawn at random."""
+        starts = np.searchsorted(columns, self._slabs.edges[1:-1])
+        blocks, size = np.split(np.arange(len(columns)), starts), self._block_size
+        if size is None:
+            return blocks
+        return [np.sort(self.context.rng.permutation(block)[:size]) for block in blocks]
+
+    def _minimise(self, terms: Array, columns: Array, state: Any, accuracy: float) -> Array:
+        cluster, loss, sweeps = self._data.cluster, self.problem.loss, self.effort.sweeps
+        blocks = self._blocks(columns)
+        # Sigma, the number of blocks that move together, is the factor that is always safe.
+        # Dividing the other terms by it is the same as multiplying the curvature.
+        terms = np.vstack([terms[:1], terms[1:] / sum(len(block) > 0 for block in blocks)])
+        chosen = [(block[:, None] * loss.width + np.arange(loss.width)).ravel() for block in blocks]
+        own = zip(blocks, self._slabs.edges, strict=False)
+        models = cluster.map(
+            _descend,
+            *self._slabs.ingredients,
+            loss,
+            cluster.reduce(cluster.map(_curvature, state.spread), join_rows),
+            Each([columns[block] - first for block, first in own]),
+            Each([terms.take(coordinates, axis=1) for coordinates in chosen]),
+            sweeps,
+            Each([draw_seed(self.context.rng) for _ in blocks]),
+        )
+        points, progress, rates, seconds = zip(*cluster.fetch(models), strict=True)
+        point = terms[0].copy()
+        point[np.concatenate(chosen)] = np.concatenate(points)
+        self.run.count(sweeps * sum(map(len, blocks)) / self.problem.geometry.size)
+        busy = cluster.side_by_side(sum(seconds), max(seconds))
+        self.effort.record(sum(progress), sum(rates), 1.0, busy)
+        return point
+
+
+class ColumnACMRun(ACMRun):
+    def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
+        settings = replace(settings, rule="mult") if settings.rule == "auto" else settings
+        super().__init__(problem, x, context, replace(settings, block_size=None))
+        self.planner = SlabPlanner(self, settings)
+        context.note(f"ACM on {len(self.planner._slabs)} blocks of columns")

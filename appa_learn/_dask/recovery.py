@@ -1,0 +1,85 @@
+"""Running the common loop over chunks, and resuming it if a dead worker took its state along.
+
+Dask redoes whatever still has a history. A long fit drops old history to keep the graph flat;
+if such a state is lost, the fit resumes from its best model and certifies that afresh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from .. import _schedules as schedules
+from .._problem import Problem
+from .._problem.arrays import Array
+from .._schedules import Knobs, Limits, Solution, Start
+from .._schedules.loop import Observer
+from .._schedules.schedule import Schedule
+from .._solvers import Solver
+from .backends import StateLost
+from .choice import OnChunks
+from .dataset import ChunkedData, chunked
+
+# Losses of state in a row, with no stage finished in between, after which the fit gives up.
+_MOST_FAILURES = 5
+_CUMULATIVE = ("passes", "solver_passes", "solver_seconds")
+
+
+class _Logbook:
+    """An observer that keeps the history and the best model across attempts."""
+
+    def __init__(self, data: ChunkedData, start: Start | None, observer: Observer) -> None:
+        self.start, self._observer, self._cluster = start, observer, data.cluster
+        self.note, self.cancelled = observer.note, observer.cancelled
+        self.rows: list[dict[str, float]] = []
+        self._began, self._first_round = perf_counter(), data.cluster.rounds
+        self._carried = dict.fromkeys(_CUMULATIVE, 0.0)
+
+    def stage(self, row: dict[str, float], model: Callable[[], tuple[Array, Array]]) -> bool:
+        row = row | {name: row[name] + before for name, before in self._carried.items()}
+        row["seconds"] = perf_counter() - self._began
+        row["rounds"] = self._cluster.rounds - self._first_round
+        self.rows.append(row)
+        self.start = Start(*model())
+        return self._observer.stage(row, model)
+
+    def resume(self) -> None:
+        self.note("a worker died with part of the solver's state; resuming from the best model")
+        if self.rows:
+            self._carried = {name: self.rows[-1][name] for name in _CUMULATIVE}
+
+
+def solve(
+    problem: Problem,
+    schedule: type[Schedule],
+    knobs: Knobs,
+    solver: Solver,
+    limits: Limits,
+    rng: np.random.Generator,
+    start: Start | None,
+    observer: Observer,
+) -> Solution:
+    """As `schedules.solve`. The history also counts `rounds`."""
+    data = chunked(problem)
+    log, failures = _Logbook(data, start, observer), 0
+    while True:
+        stages = len(log.rows)
+        left = replace(limits, max_stages=limits.max_stages - stages)
+        data.forget()
+        try:
+            with data.cluster.attempt():
+                settings = schedule, knobs, OnChunks(solver), left
+                solution = schedules.solve(problem, *settings, rng, log.start, log)
+        except StateLost:
+            failures = 1 if len(log.rows) > stages else failures + 1
+            if failures >= _MOST_FAILURES:
+                raise
+            log.resume()
+        else:
+            history = {name: np.array([row[name] for row in log.rows]) for name in log.rows[0]}
+            return replace(
+                solution, history=history, start=Start(solution.coef, solution.intercept)
+            )

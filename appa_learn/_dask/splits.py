@@ -1,0 +1,171 @@
+"""A round of ASDCA under each of the paper's two splits. The duals stay with the rows in both."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._problem import Loss, RowState, Subproblem, rowwise
+from .._problem.arrays import Array
+from .._problem.dataset import Block
+from .._solvers.batches import Batch, Iterate, relax
+from .chunks import edges_of, join_rows
+from .cluster import Each
+from .dataset import ChunkedData, Result, state_of
+from .draws import Draw
+from .slabs import Slabs, slab_block
+from .sums import Largest
+
+
+def _relax_batch(
+    block: Block,
+    state: RowState,
+    draw: Draw,
+    query: Array,
+    theta: float,
+    smoothing: float,
+    anchor: RowState | None,
+) -> tuple[RowState, tuple[Array]]:
+    change = np.zeros_like(query)
+    if not draw.size:
+        return state, (change,)
+    batch, u = Batch(block, draw.rows(block)), state.u.copy()
+    with np.errstate(over="ignore", invalid="ignore"):
+        change[batch.columns] = batch.relax_duals(
+            query[batch.columns], u, theta, smoothing, rowwise.anchor_duals(anchor)
+        )
+    return RowState(u=u), (change,)
+
+
+class ByExamples:
+    """The query goes to every chunk, and the change of the gradient is summed: d numbers each."""
+
+    def __init__(self, data: ChunkedData) -> None:
+        self._data = data
+
+    def begin(self, iterate: Iterate, state: Any, subproblem: Subproblem) -> None:
+        self._iterate, self._first, self._state = iterate, state, state
+        self._smoothing = subproblem.smoothing, subproblem.anchor
+
+    def step(self, draws: list[Draw]) -> None:
+        iterate = self._iterate
+        inputs = (self._state, Each(draws), iterate.query(), iterate.theta, *self._smoothing)
+        self._state, (change,) = self._data.run(_relax_batch, *inputs, compare=[self._first])
+        self._iterate = iterate.after(change)
+
+    def end(self) -> tuple[Array, Array, Any]:
+        """The image, the lag and the duals."""
+        return self._iterate.image, self._iterate.lag, self._state
+
+
+def _draw_rows(block: Block, draw: Draw) -> tuple[Array, tuple[()]]:
+    return draw.rows(block), ()
+
+
+def _number_rows(rows: Result, first: int) -> Array:
+    return rows.state + first
+
+
+def _partial_margins(
+    X: Any, weights: Array, geometry: Any, loss: Loss, iterate: Iterate | Result, rows: Array
+) -> Array:
+    batch = Batch(slab_block(X, weights, geometry, loss), rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return batch.margins(state_of(iterate).take(batch.columns).query())
+
+
+def _relax_rows(
+    block: Block,
+    state: RowState,
+    rows: Array,
+    z: Array,
+    first: int,
+    theta: float,
+    smoothing: float,
+    anchor: RowState | None,
+) -> tuple[RowState, tuple[Array]]:
+    """`z` has the whole batch's margins; this chunk's begin at `first`."""
+    z, u = np.ascontiguousarray(z[first : first + len(rows)]), state.u.copy()
+    if not len(rows):
+        return state, (z,)
+    with np.errstate(over="ignore", invalid="ignore"):
+        change = relax(block, rows, z, u, theta, smoothing, rowwise.anchor_duals(anchor))
+    return RowState(u=u), (change,)
+
+
+def _dual_change(result: Result) -> Array:
+    return result.totals[0][0]
+
+
+def _absorb(
+    X: Any,
+    weights: Array,
+    geometry: Any,
+    loss: Loss,
+    iterate: Iterate | Result,
+    rows: Array,
+    dual_change: Array,
+) -> Result:
+    began, before = perf_counter(), state_of(iterate)
+    batch, change = Batch(slab_block(X, weights, geometry, loss), rows), np.zeros_like(before.image)
+    with np.errstate(over="ignore", invalid="ignore"):
+        change[batch.columns] = batch.correlate(dual_change)
+        after = before.after(change)
+    # The margins took as long again.
+    seconds = 2 * (perf_counter() - began)
+    return Result(after, (seconds, Largest(seconds)))
+
+
+def _vectors(result: Result) -> tuple[Array, Array]:
+    return result.state.image, result.state.lag
+
+
+def _unchanged(block: Block, state: RowState) -> tuple[RowState, tuple[int]]:
+    return state, (0,)
+
+
+class ByFeatures:
+    """Each slab keeps its columns' iterate, and only vectors as long as the batch travel."""
+
+    def __init__(self, data: ChunkedData) -> None:
+        self._data, self._slabs = data, Slabs(data.design)
+        self._first_rows = Each(edges_of(data.design.lengths)[:-1].tolist())
+
+    def begin(self, iterate: Iterate, state: Any, subproblem: Subproblem) -> None:
+        parts = [iterate.take(index) for index in self._slabs.indices]
+        self._iterates, self._theta = self._data.cluster.share_each(parts), iterate.theta
+        self._first = self._state = state
+        self._smoothing = subproblem.smoothing, subproblem.anchor
+
+    def step(self, draws: list[Draw]) -> None:
+        self._submit(draws)
+        cluster, began = self._data.cluster, perf_counter()
+        seconds, longest = cluster.total(cluster.map(Result.report, self._iterates))
+        self._data.time_round(began, seconds, longest.value)
+
+    def _submit(self, draws: list[Draw]) -> None:
+        data, cluster = self._data, self._data.cluster
+        own_rows = data.defer(_draw_rows, Each(draws))
+        rows = cluster.map(_number_rows, own_rows.spread, self._first_rows)
+        batch = (
+            *self._slabs.ingredients,
+            data.loss,
+            self._iterates,
+            cluster.reduce(rows, join_rows),
+        )
+        z = cluster.reduce(cluster.map(_partial_margins, *batch))
+        places = Each(edges_of([draw.size for draw in draws])[:-1].tolist())
+        inputs = (self._state, own_rows, z, places, self._theta, *self._smoothing)
+        self._state = data.defer(_relax_rows, *inputs)
+        change = cluster.reduce(cluster.map(_dual_change, self._state.spread), join_rows)
+        self._iterates = cluster.map(_absorb, *batch, change)
+
+    def end(self) -> tuple[Array, Array, Any]:
+        """The image, the lag and the duals."""
+        data = self._data
+        vectors = data.cluster.map(_vectors, self._iterates)
+        state = data.run(_unchanged, self._state, compare=[self._first, self._smoothing[1]])[0]
+        images, lags = zip(*data.cluster.fetch(vectors), strict=True)
+        return self._slabs.join(images), self._slabs.join(lags), state

@@ -1,0 +1,52 @@
+"""Applying a fitted model to a Dask collection, lazily and chunk by chunk."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from appa_learn._dask.chunks import check_collection, is_frame, join_columns
+from appa_learn._problem.arrays import Array
+
+
+def _apply(model: Any, method: str, empty: Array, chunk: Any) -> Array:
+    chunk = join_columns(chunk) if isinstance(chunk, list) else chunk
+    return getattr(model, method)(chunk) if chunk.shape[0] else empty
+
+
+def _light_copy(estimator: Any) -> Any:
+    """What predictions need. A copy, so that a later fit cannot change a lazy result."""
+    model = object.__new__(type(estimator))
+    needed = ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_", "loss")
+    vars(model).update({k: deepcopy(v) for k, v in vars(estimator).items() if k in needed})
+    return model
+
+
+def predict_lazily(estimator: Any, method: str, X: Any) -> da.Array:
+    """A Dask array with a chunk for each of X's chunks of rows."""
+    check_is_fitted(estimator)
+    check_collection(X, "X", (2,))
+    model, probe = _light_copy(estimator), _light_copy(estimator)
+    # Wrong columns are refused now, not when the result is computed.
+    if is_frame(X):
+        validate_data(model, X._meta, reset=False, skip_check_array=True)
+    vars(probe).pop("feature_names_in_", None)
+    known = not is_frame(X) and not np.isnan(X.shape[1])
+    empty = getattr(probe, method)(np.zeros((1, X.shape[1] if known else model.n_features_in_)))[:0]
+    apply = partial(_apply, model, method, empty)
+    if is_frame(X):
+        return X.map_partitions(apply, meta=empty, enforce_metadata=False)
+    extra = dict(zip("k", empty.shape[1:], strict=False))
+    index = "ik"[: empty.ndim]
+    return da.blockwise(apply, index, X, "ij", new_axes=extra, meta=empty, align_arrays=False)
+
+
+def gather(*vectors: Any) -> tuple[Any, ...]:
+    """Compute those that are lazy. One at a time, since Dask warns of arrays and frames mixed."""
+    return tuple(dask.compute(vector, traverse=False)[0] for vector in vectors)

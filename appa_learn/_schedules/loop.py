@@ -1,0 +1,259 @@
+"""The one loop that runs a schedule over a solver and certifies the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._problem import Dataset, Problem, rowwise
+from .._problem.arrays import Array
+from .._problem.certificate import CALL_WORK
+from .._solvers import Solver
+from .._solvers.run import Context, Run
+from .monitor import Monitor
+from .schedule import Knobs, Schedule
+from .tuning import Stage
+
+HISTORY_COLUMNS = (
+    "passes",
+    "seconds",
+    "objective",
+    "dual_gap",
+    "solver_passes",
+    "solver_seconds",
+    "proximal_weight",
+    "smoothing",
+)
+
+
+class Observer(Protocol):
+    def note(self, text: str) -> None: ...
+
+    def stage(self, row: dict[str, float], model: Callable[[], tuple[Array, Array]]) -> bool:
+        """Called after each stage. True stops the fit."""
+
+    def cancelled(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Limits:
+    tol: float = 1e-4
+    max_stages: int = 10_000
+    deadline: float | None = None  # on the clock of time.perf_counter
+
+
+@dataclass(frozen=True)
+class Start:
+    """A model to start from. What a fit `left` is used only on the same `data`."""
+
+    coef: Array
+    intercept: Array
+    data: Dataset | None = None
+    left: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Solution:
+    coef: Array
+    intercept: Array
+    objective: float
+    dual_gap: float
+    reason: str
+    solver: str
+    history: dict[str, Array]
+    start: Start
+
+    @property
+    def converged(self) -> bool:
+        return self.reason in ("gap", "optimality_test")
+
+    @property
+    def n_stages(self) -> int:
+        return len(self.history["passes"])
+
+
+def solve(
+    problem: Problem,
+    schedule: type[Schedule],
+    knobs: Knobs,
+    solver: Solver,
+    limits: Limits,
+    rng: np.random.Generator,
+    start: Start | None = None,
+    observer: Observer | None = None,
+) -> Solution:
+    """Minimise `problem`. However it stops, it returns the best point, with a true gap."""
+    return _Fit(problem, schedule, knobs, solver, limits, rng, start, observer).complete()
+
+
+def _first_point(
+    problem: Problem, start: Start | None, knobs: Knobs
+) -> tuple[Array, float, dict[str, Any] | None]:
+    """Where to start, the objective there if known, and what a warm start brings along."""
+    if start is not None:
+        x = problem.from_model(start.coef, start.intercept)
+        if start.data is problem.data and start.left:
+            return x, np.inf, start.left
+        objective = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1]
+        objective += problem.penalty.value(x)
+        # A model of other data can be far worse than none, but a printed algorithm keeps its start.
+        if objective <= problem.data.null_loss or knobs != Knobs():
+            return x, objective, {}
+    return problem.null_point(), problem.data.null_loss, None
+
+
+class _Fit:
+    def __init__(
+        self,
+        problem: Problem,
+        schedule: type[Schedule],
+        knobs: Knobs,
+        solver: Solver,
+        limits: Limits,
+        rng: np.random.Generator,
+        start: Start | None,
+        observer: Observer | None,
+    ) -> None:
+        self.began = perf_counter()
+        self.problem, self.knobs, self.limits, self.observer = problem, knobs, limits, observer
+        counted = knobs.passes_per_stage is not None
+        x, objective, inherited = _first_point(problem, start, knobs)
+        context = Context(rng, schedule.needs_dual, inherited is not None, counted)
+        context.inherited = inherited or {}
+        context.as_printed = bool(knobs.proximal_weight)
+        context.interrupted = lambda: self._interruption() is not None
+        if observer is not None:
+            context.note = observer.note
+        self.run: Run = solver._start(problem, x, context)
+        if schedule.needs_dual and not self.run.dual:
+            raise ValueError(
+                f"Dual APPA needs a dual solver, and {self.run.name!r} works on the primal. Use "
+                "'auto', 'sdca', 'apcg', 'asdca' or ACM(dual=True), or an APPA estimator."
+            )
+        self.schedule = schedule(problem, self.run, knobs)
+        self.monitor = Monitor(problem, limits.tol, x, objective, context.interrupted)
+        self.rows: list[tuple[float, ...]] = []
+        self.solver_passes = self.solver_seconds = 0.0
+        self._steps = 0
+        self._certified_at: int | None = None
+        self._checked_progress, self._checked_work = np.inf, 0.0
+
+    def complete(self) -> Solution:
+        reason = None
+        while reason is None:
+            subproblem = self.schedule.subproblem()
+            self.run.begin(subproblem, self.schedule.starts_at_centre)
+            stage = Stage()
+            while True:
+                self._step(stage)
+                reason = self._interruption()
+                if self.schedule.stage_over(stage, subproblem) or reason:
+                    break
+            if len(self.rows) + 1 >= self.limits.max_stages:
+                reason = reason or "max_iter"
+            if reason or self._check_is_due(stage):
+                self._check(stage)
+            reason = self._record(reason)
+            if reason is None:
+                self.schedule.advance(stage, subproblem)
+                self._consider_switch()
+        return self._solution(reason)
+
+    def _step(self, stage: Stage) -> None:
+        passes, began = self.run.passes, perf_counter()
+        stage.gain = self.run.step()
+        self.solver_seconds += perf_counter() - began
+        self.solver_passes += self.run.passes - passes
+        stage.steps, self._steps = stage.steps + 1, self._steps + 1
+        stage.total_gain += stage.gain
+
+    def _interruption(self) -> str | None:
+        if self.limits.deadline is not None and perf_counter() >= self.limits.deadline:
+            return "max_time"
+        return "stopped" if self.observer is not None and self.observer.cancelled() else None
+
+    def _check_is_due(self, stage: Stage) -> bool:
+        """A check costs a dual solver a pass, so it waits until the gap may be met.
+
+        The gap is taken to fall as the stages' progress does.
+        """
+        run, monitor = self.run, self.monitor
+        if run.candidate_is_free or run.context.single_passes or monitor.verdict:
+            return True
+        if self.problem.data.pass_work < CALL_WORK:
+            return True
+        progress = stage.gain + stage.move
+        if self._checked_progress == np.inf:
+            expected = progress
+        else:
+            expected = monitor.estimate * progress / (self._checked_progress or 1e-300)
+        overdue = run.work - self._checked_work >= 8 * self.problem.data.pass_work
+        return overdue or expected <= monitor.threshold
+
+    def _check(self, stage: Stage) -> None:
+        run, self._checked_progress = self.run, stage.gain + stage.move
+        self.monitor.check(
+            run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK
+        )
+        self._checked_work = run.work
+
+    def _record(self, limit: str | None) -> str | None:
+        """Add the stage to the history. Returns why the fit ends here, if it does."""
+        monitor, verdict = self.monitor, self.monitor.verdict
+        reason = (verdict or limit) if limit or not self._goes_on() else None
+        gap = monitor.gap if reason is None else monitor.conclude(reason, self.run.work)
+        if reason and gap <= monitor.target and reason != "separable":
+            reason = "gap"
+        passes, seconds = self.run.passes + monitor.certificate.passes, perf_counter() - self.began
+        row = (passes, seconds, monitor.objective, gap, self.solver_passes, self.solver_seconds)
+        self.rows.append((*row, self.schedule.weight, self.schedule.smoothing))
+        if self.observer is not None:
+            named = dict(zip(HISTORY_COLUMNS, self.rows[-1], strict=True))
+            if self.observer.stage(named, lambda: self.problem.to_model(monitor.x)):
+                return reason or verdict or "stopped"
+        return reason
+
+    def _goes_on(self) -> bool:
+        """Whether a certified fit has cost so little that it continues to rounding level."""
+        monitor = self.monitor
+        if monitor.verdict != "gap":
+            return monitor.verdict is None
+        if self._certified_at is None:
+            self._certified_at = self._steps
+        if monitor.outliers_hide_error and self.knobs == Knobs():
+            return self._steps - self._certified_at < 300
+        if monitor.still or self.knobs != Knobs() or self.problem.data.block is None:
+            return False
+        if self.run.context.inherited:
+            return False  # a path is many fits, which together cost something
+        geometry = self.problem.geometry
+        tiny = geometry.n_rows * geometry.size <= 1000
+        if self.run.second_order and self.problem.loss.smooth:
+            # What a Newton step leaves is about the square of what it gained, and less still
+            # where its model is exact.
+            negligible = 1e-8 if self.problem.loss.quadratic else 1e-12
+            if self._checked_progress <= negligible * monitor.objective:
+                return False
+            extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
+        else:
+            extra = 300 if tiny else 0
+        return self._steps - self._certified_at < extra
+
+    def _consider_switch(self) -> None:
+        error = self.monitor.estimate if self.problem.loss.smooth else self.monitor.gap
+        successor = self.run.successor(error, self.monitor.threshold)
+        if successor is not None:
+            successor.passes, successor.work = self.run.passes, self.run.work
+            self.run = successor
+            self.schedule = type(self.schedule)(self.problem, successor, self.knobs)
+
+    def _solution(self, reason: str) -> Solution:
+        coef, intercept = self.problem.to_model(self.monitor.x)
+        history = dict(zip(HISTORY_COLUMNS, np.array(self.rows).T.copy(), strict=True))
+        start = Start(coef, intercept, self.problem.data, self.run.leave())
+        objective, gap = self.monitor.objective, float(history["dual_gap"][-1])
+        return Solution(coef, intercept, objective, gap, reason, self.run.name, history, start)

@@ -1,0 +1,134 @@
+"""Keeping a fit's best point and its certificate, and deciding when it is over."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._problem import Candidate, Certificate, Problem, rowwise
+from .._problem.arrays import Array, inner
+from .._problem.certificate import CALL_WORK, Outlook
+from .._problem.losses import PIECEWISE_QUADRATIC
+
+
+def _rounding_floor(problem: Problem) -> float:
+    """The loss of residuals at rounding level: a minimum below it counts as zero."""
+    loss, scale = problem.loss, problem.data.loss_scale * problem.data.bulk_share
+    if loss.mirrored or not loss.piecewise:
+        return (1e-14 if loss.smooth else 1e-12) * scale
+    if not loss.smooth:
+        return 1e-12 * scale
+    return min(1e-12, 1e-26 * (1 + scale / loss.steepest**2 if loss.steepest else 1)) * scale
+
+
+class Monitor:
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        x: Array,
+        objective: float,
+        interrupted: Callable[[], bool],
+    ) -> None:
+        self.problem, self.tol = problem, tol
+        self.certificate = Certificate(problem, interrupted)
+        self.x, self.objective = x, objective
+        # An estimate of the gap that needs no extra pass; see `Certificate.inspect`.
+        self.estimate = objective
+        self.verdict: str | None = None
+        self._last: Candidate | None = None
+        self._idle_checks = self._checks = 0
+        self._record = np.inf
+        self._floor = _rounding_floor(problem)
+        self.still = False
+
+    @property
+    def gap(self) -> float:
+        return max(self.objective - self.certificate.lower_bound, 0.0)
+
+    @property
+    def target(self) -> float:
+        return max(self.tol * self.objective, self._floor, 4 * self.certificate.rounding)
+
+    @property
+    def _bulk_target(self) -> float:
+        share = self.problem.data.bulk_share
+        return max(share * self.target, 1e-14 * self.objective, 4 * self.certificate.rounding)
+
+    @property
+    def outliers_hide_error(self) -> bool:
+        """Whether the gap is small only beside what gross outliers add to the objective."""
+        return self.gap > self._bulk_target
+
+    @property
+    def threshold(self) -> float:
+        """The `estimate` below which the fit may be able to stop."""
+        if self.certificate.affordable:
+            return self.target
+        return max(self.tol**2 * self.objective, self._floor)
+
+    def check(self, candidate: Candidate, progress: float, work: float) -> None:
+        """Take a candidate into account, and set `verdict` if the fit may stop."""
+        certificate, objective = self.certificate, candidate.loss
+        objective += self.problem.penalty.value(candidate.x)
+        self._checks += 1
+        if not np.isfinite(objective):
+            self.verdict = self.verdict or "stalled"
+            return
+        # Near the optimum objectives differ only by rounding, and the later point is the better.
+        if objective <= self.objective * (1 + 1e-14) + 1e-6 * self._floor:
+            move, scale = candidate.x - self.x, self.problem.geometry.scale
+            self.still = inner(scale * move, move) <= 1e-22 * inner(scale * self.x, self.x)
+            self.x, self.objective = candidate.x, objective
+        self._last = candidate
+        if self.verdict == "gap" and self.gap <= self.target and not self.outliers_hide_error:
+            return
+        self.estimate = certificate.inspect(candidate, self.objective)
+        target = self._bulk_target if self.verdict else self.target
+        if self.gap > target:
+            outlook = Outlook(self.objective, self.estimate, target, progress, work)
+            certificate.tighten(candidate, outlook)
+        self.verdict = self._judge(candidate, objective)
+
+    def _judge(self, candidate: Candidate, objective: float) -> str | None:
+        if self._separates(candidate, objective):
+            return "separable"
+        if self.gap <= self.target:
+            return "gap"
+        certificate = self.certificate
+        if not certificate.affordable and objective <= self.objective:
+            balanced = certificate.correlation <= max(self.tol, 1e-11)
+            if balanced and self.estimate <= self.target:
+                return "optimality_test"
+        measure = self.gap + self.estimate
+        self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
+        self._record = measure if self._idle_checks == 0 else self._record
+        # An ill-conditioned problem's rounding level is higher, and shows as an end to progress.
+        if self._idle_checks >= 20 and self.gap <= 1e-16 * self.problem.data.loss_scale:
+            self._floor = self.gap
+            return "gap"
+        return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None
+
+    def _separates(self, candidate: Candidate, objective: float) -> bool:
+        """Whether unpenalised coefficients separate the classes, so that no minimiser exists."""
+        problem = self.problem
+        if problem.loss.family == PIECEWISE_QUADRATIC or objective != candidate.loss:
+            return False
+        if objective > max(self.tol * problem.data.null_loss, self._floor):
+            return False
+        return problem.data.run(rowwise.count_errors, candidate.state)[1][0] == 0
+
+    def conclude(self, reason: str, work: float) -> float:
+        """The gap to report, after a last try for a bound where that is affordable."""
+        if reason == "optimality_test":
+            return np.nan
+        # A small fit that has met its tolerance may as well report a tight gap too.
+        wanted = reason != "gap" or self.problem.data.pass_work < CALL_WORK
+        if reason in ("max_time", "stopped"):
+            wanted = self.certificate.balancing_work <= 0.2 * work + 30 * CALL_WORK
+        loose = reason != "separable" and self.gap > 100 * self.estimate
+        if self._last is not None and wanted and loose:
+            self.certificate.inspect(self._last, self.objective)
+            self.certificate.tighten(self._last, Outlook(self.objective))
+        return self.gap

@@ -1,0 +1,60 @@
+"""A sequence of solves on the same data, each starting where the last ended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+
+from .._problem import Problem
+from .._solvers import Solver
+from .._solvers.run import Shortcut
+from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start
+from .schedule import Knobs, Schedule
+
+
+class Path:
+    """Takes the solver's shortcut if it has one. What that cannot certify goes to the schedule."""
+
+    def __init__(
+        self, length: int, schedule: type[Schedule], knobs: Knobs, solver: Solver, limits: Limits
+    ) -> None:
+        self._length, self._solver, self._limits = length, solver, limits
+        self._may_skip_schedule = knobs == Knobs() and not schedule.needs_dual
+        self._shortcut: Shortcut | None = None
+        self._start: Start | None = None
+
+    def solve(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        observer: Observer,
+        by_schedule: Callable[[Start | None], Solution],
+    ) -> Solution:
+        if self._start is None and self._may_skip_schedule:
+            self._shortcut = self._solver._shortcut(problem, self._length, observer.note)
+        solution = self._by_shortcut(problem, rng, observer) or by_schedule(self._start)
+        self._start = solution.start
+        return solution
+
+    def _by_shortcut(
+        self, problem: Problem, rng: np.random.Generator, observer: Observer
+    ) -> Solution | None:
+        if self._shortcut is None:
+            return None
+        began, tol, deadline = perf_counter(), self._limits.tol, self._limits.deadline or np.inf
+        x, objective, gap = self._shortcut(
+            problem, tol, rng, lambda: observer.cancelled() or perf_counter() >= deadline
+        )
+        if gap == np.inf:
+            return None
+        coef, intercept = problem.to_model(x)
+        self._start = Start(coef, intercept, problem.data)
+        if not gap <= tol * objective:
+            return None
+        row = dict.fromkeys(HISTORY_COLUMNS, 0.0)
+        row.update(seconds=perf_counter() - began, objective=objective, dual_gap=gap)
+        observer.stage(row, lambda: (coef, intercept))
+        history = {name: np.array([value]) for name, value in row.items()}
+        return Solution(coef, intercept, objective, gap, "gap", "acm", history, self._start)

@@ -1,0 +1,42 @@
+"""Tuning for solvers that follow the curvature."""
+
+from __future__ import annotations
+
+from .._solvers.run import Run
+from .tuning import Scaling, Stage, Tuner
+
+_MOST_STEPS = 30
+
+
+class SecondOrderTuner(Tuner):
+    """On a smooth loss the weight only damps a singular model, and falls after every step.
+
+    On a loss with kinks this is the proximal method of multipliers (Rockafellar, 1976): the
+    smoothing and the weight fall as fast as the solver can follow.
+    """
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        super().__init__(run, scaling)
+        unit = scaling.unit / self.modulus
+        self.smoothing = self.kink
+        self.weight = unit * (1e-4 if self.kink else 1e-5)
+        if run.context.warm:
+            self.smoothing *= 0.03
+            self.weight *= 0.01
+        self._lowest = 1e-14 * unit
+
+    def stage_over(self, stage: Stage) -> bool:
+        return not self.smoothing or stage.gain <= 0.1 * stage.move or stage.steps >= _MOST_STEPS
+
+    def update(self, stage: Stage) -> Tuner:
+        steps, factor = stage.steps, 0.1
+        if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:
+            # Only the weight holds the fit back, and less smoothing would make the steps harder.
+            factor = 0.1 if steps <= 10 else 0.3
+        elif self.smoothing:
+            factor = 0.3 if steps <= 2 else 0.6 if steps <= 5 else 1.0 if steps < 20 else 2.0
+            self.smoothing = min(max(self.smoothing * factor, 1e-7 * self.kink), self.kink)
+            if self.smoothing < 1e-3 * self.problem.loss.modulus:
+                self.smoothing = 0.0
+        self.weight = min(max(self.weight * factor, self._lowest), 1e12 * self._lowest)
+        return self

@@ -1,0 +1,92 @@
+"""What the automatic choices of the proximal weight and the smoothing share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._problem import Problem, RowState, Subproblem
+from .._problem.arrays import Array
+from .._solvers.run import Run
+
+
+@dataclass
+class Stage:
+    """What has happened in a stage so far."""
+
+    steps: int = 0
+    # The solver's progress in its last step, and in all.
+    gain: float = np.inf
+    total_gain: float = 0.0
+    # The proximal terms of the point and of the duals.
+    primal_move: float = 0.0
+    dual_move: float = 0.0
+
+    @property
+    def move(self) -> float:
+        return self.primal_move + self.dual_move
+
+
+class Scaling:
+    """Turns one proximal weight into a weight for each coordinate."""
+
+    def __init__(self, problem: Problem, preconditioned: bool) -> None:
+        self.problem, geometry = problem, problem.geometry
+        self.shape = geometry.scale if preconditioned else np.ones_like(geometry.scale)
+        if preconditioned and geometry.fill is not None:
+            # By variance alone, the frequent words of a text would be held far harder than the
+            # rare ones, which the penalty already holds.
+            self.shape = self.shape / np.append(np.maximum(geometry.fill, 1e-9), 1)[:, None] ** 0.6
+        self._idle = None if geometry.live.all() else ~geometry.live[:, None]
+        # A weight of this size doubles the curvature of a typical column.
+        self.unit = 1.0 if preconditioned else float(geometry.scale.mean())
+
+    def weights(self, weight: float, top_up: bool) -> Array:
+        """If `top_up`, only what the L2 penalty lacks of `weight` is added."""
+        weights = weight * self.shape
+        if top_up:
+            weights = np.maximum(weights - self.problem.penalty.l2, 0)
+        return weights if self._idle is None else np.where(self._idle, 1.0, weights)
+
+    def load(self, weight: float) -> float:
+        """`Problem.row_load` under this weight."""
+        return self.problem.row_load(1 / np.maximum(weight * self.shape, self.problem.penalty.l2))
+
+    def weight_for(self, load: float) -> float:
+        """The weight that brings the rows' load down to `load`, or a small one if none must."""
+        weight = max(self.problem.row_load(1 / self.shape), 1e-300) / load
+        smallest = min(4 * self.unit / (self.problem.geometry.n_rows * load), weight)
+        for _ in range(12):
+            ratio = self.load(weight) / load
+            if ratio > 0.8 or weight <= smallest:
+                break
+            weight = max(weight * ratio**1.5, smallest)
+        return weight
+
+
+class Tuner(ABC):
+    """Chooses the weight and the smoothing, and when a stage is over."""
+
+    # Whether extrapolating the centre pays.
+    wants_momentum = False
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        self.run, self.scaling, self.problem = run, scaling, run.problem
+        self.kink = self.problem.kink_smoothing
+        self.modulus = self.problem.loss.modulus + self.kink
+        self.weight = self.smoothing = 0.0
+
+    @abstractmethod
+    def stage_over(self, stage: Stage) -> bool: ...
+
+    @abstractmethod
+    def update(self, stage: Stage) -> Tuner:
+        """Learn from a stage. Returns the tuner for the next, which is mostly this one."""
+
+    def next_centres(
+        self, stage: Stage, subproblem: Subproblem, accelerated: bool
+    ) -> tuple[Array, RowState] | None:
+        """The next centre and anchor, if this tuner moves the two together."""
+        return None

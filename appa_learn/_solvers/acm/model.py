@@ -1,0 +1,72 @@
+"""ACM's model on a working set, in standardised coordinates, and coordinate descent on it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._kernels.descent import Curvature
+from ..._problem import Subproblem
+from ..._problem.arrays import Array
+from ..orders import shuffled
+from .effort import split_tail
+
+
+def model_terms(subproblem: Subproblem, x: Array, slope: Array, columns: Array) -> Array:
+    """The rows origin, slope, ridge, lower and upper, as `_kernels.descent` defines them."""
+    spread, penalty = subproblem.problem.geometry.spread[columns], subproblem.penalty
+    terms = np.empty((5, len(columns), x.shape[1]))
+    terms[0] = x[columns] * spread
+    terms[1] = slope[columns] / spread
+    terms[2] = subproblem.ridge[columns] / (spread * spread)
+    terms[3] = penalty.lower[columns] / spread
+    terms[4] = penalty.upper[columns] / spread
+    return terms.reshape(5, -1)
+
+
+class Model:
+    """Equation 3 of the paper, with the current `point` and its `trace`."""
+
+    def __init__(self, curvature: Curvature, terms: Array, rng: np.random.Generator) -> None:
+        self.curvature, self.terms, self.rng = curvature, terms, rng
+        self.origin, self.slope, self.ridge, self.lower, self.upper = terms
+        self.point, self.trace = self.origin.copy(), np.zeros(curvature.trace_size)
+        self.everything = np.arange(len(self.point))
+        # Coordinates read so far: the model's own measure of work.
+        self.visits = 0
+
+    def sweep(self, chosen: Array, times: int = 1) -> float:
+        """Coordinate descent in random order. Returns the decrease."""
+        return self._descend(shuffled(chosen, self.rng, times))
+
+    def timed_sweeps(self, times: int) -> tuple[float, float]:
+        """Returns the decrease, and its rate per sweep at the end."""
+        order = shuffled(self.everything, self.rng, times)
+        size = len(self.everything)
+        tail = len(order) - size + split_tail(size)
+        early, late = self._descend(order[:tail]), self._descend(order[tail:])
+        return early + late, late * size / (len(order) - tail)
+
+    def _descend(self, order: Array) -> float:
+        self.visits += len(order)
+        return self.curvature.descend(self.terms, self.point, self.trace, order)
+
+    def gradient(self, chosen: Array) -> Array:
+        """Of the model without its L1 term."""
+        self.visits += len(chosen)
+        pull = self.ridge[chosen] * (self.point[chosen] - self.origin[chosen])
+        return self.slope[chosen] + pull + self.curvature.times_move(chosen, self.trace)
+
+    def trace_of(self, chosen: Array, move: Array) -> Array:
+        trace = np.zeros(len(self.trace))
+        self.visits += len(chosen)
+        self.curvature.add_move(chosen, move, trace)
+        return trace
+
+    def times(self, chosen: Array, move: Array) -> tuple[Array, Array]:
+        """The Hessian on the chosen coordinates times a move of those, and the move's trace."""
+        trace = self.trace_of(chosen, move)
+        return self.curvature.times_move(chosen, trace) + self.ridge[chosen] * move, trace
+
+    def support(self) -> Array:
+        """The coordinates at which the model is differentiable."""
+        return np.flatnonzero((self.point != 0) | (self.lower == self.upper))

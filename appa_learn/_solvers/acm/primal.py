@@ -1,0 +1,90 @@
+"""ACM on the primal (Karimireddy, Stich and Jaggi, 2018, algorithm 1)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._problem import Problem, rowwise
+from ..._problem.arrays import Array
+from ..run import Context, PrimalRun
+from .line_search import Line
+from .planner import Planner
+from .settings import Settings
+
+
+class ACMRun(PrimalRun):
+    name = "acm"
+
+    def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
+        super().__init__(problem, x, context)
+        self.planner = Planner(self, settings)
+        exact_bound = problem.loss.quadratic or not settings.fixed_bound
+        self.second_order = exact_bound and not self.planner.by_rule
+        self.comfort = 8 * problem.geometry.size / problem.geometry.n_rows
+        # Whether the next full step is likely to be taken, so that one pass can try it.
+        self._trusting = problem.loss.quadratic or context.warm
+        self._promised = 0.0
+        self._gains: list[float] = []
+
+    def step(self) -> float:
+        if not self.second_order:
+            return sum(self.descend() for _ in range(min(self.passes_per_step, 3)))
+        # A step that kinks cut short gains little, though much may be left.
+        return max(self.descend(), self._promised)
+
+    def descend(self) -> float:
+        """One step of algorithm 1. Returns the decrease of the subproblem."""
+        state, sub = self.update(), self.subproblem
+        x, slope, value, gradient = self.x, self.slope(), self.value(), self.gradient
+        columns, moved = self.planner.propose(sub, x, slope, state, 1e-2)
+        target = x.copy(order="K")
+        target[columns] = moved
+        move = target - x
+        line = Line(sub, x, move, columns if len(columns) < len(x) - 1 else slice(None))
+        first_slope = line.slope(0.0, gradient)
+        self._promised = -first_slope / 2
+        if not first_slope < 0:
+            return 0.0
+
+        if self.planner.settings.fixed_bound:
+            # The model lies above the subproblem, so the full step needs no safeguard.
+            self.move_to(target)
+            return max(self.secant_gain(x, slope, value), 0.0)
+        if self._trusting and not sub.smoothing:
+            evaluated = sub.evaluate(target)
+            smoothed, _, new_gradient = evaluated[1]
+            last_slope = line.slope(1.0, new_gradient)
+            decrease = value - smoothed - sub.regulariser(target)
+            lost_in_rounding = abs(decrease) <= 1e-13 * value and last_slope < -first_slope
+            self._trusting = last_slope <= 0 or decrease > -0.1 * first_slope or lost_in_rounding
+        if self._trusting and not sub.smoothing:
+            self.x = target
+            self.take(evaluated)
+        else:
+            direction = self.data.run(rowwise.margins, move)[0]
+            length = line.search(state, direction, first_slope)
+            self.x = target if length == 1 else x + length * move
+            arguments = (state, sub.smoothing, sub.anchor, direction, length)
+            self.take(self.data.run(rowwise.differentiate, *arguments))
+            self.count(1)
+            self._trusting = 0.6 < length < 1.5
+
+        gain = max(self.secant_gain(x, slope, value), 0.0)
+        if self.planner.used_gram and self.second_order and not sub.smoothing:
+            self._learn(columns, self.x - x, self.gradient - gradient, gain / (value or 1.0))
+        return gain
+
+    def _learn(self, columns: Array, move: Array, gradient_change: Array, gain: float) -> None:
+        gram, spread = self.planner.gram, self.problem.geometry.spread[columns]
+        gram.correct((move[columns] * spread).ravel(), (gradient_change[columns] / spread).ravel())
+        self._gains.append(gain)
+        if len(self._gains) > 4 and 1e-3 > gain > 0.02 * self._gains[-5]:
+            gram.improve()
+            self._gains.clear()
+
+    def leave(self) -> dict[str, Any]:
+        left = super().leave()
+        if not self.planner.settings.fixed_bound:
+            planner = self.planner
+            left.update(gram=planner.gram, blocks=planner.blocks, row_space=planner.row_space)
+        return left

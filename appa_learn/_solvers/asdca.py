@@ -1,0 +1,179 @@
+"""Accelerated mini-batch SDCA (Shalev-Shwartz and Zhang, 2013)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._problem import Problem, Subproblem, rowwise
+from .._problem.arrays import Array, inner
+from .base import Solver
+from .batches import Batch, Iterate, worst_row_load
+from .checks import check_count, check_positive
+from .dual_run import DualRun
+from .orders import local_block, shuffled
+from .run import Context, Run
+
+
+class ASDCA(Solver):
+    """Accelerated mini-batch SDCA (Shalev-Shwartz and Zhang, 2013), in NumPy and SciPy.
+
+    A step moves a batch's duals toward the loss's derivatives at an extrapolated point. With a
+    batch of one row it behaves like SDCA, and with all rows like accelerated gradient descent.
+    Large batches are shared among `n_jobs` threads.
+
+    Parameters
+    ----------
+    batch_size : int or "auto", default="auto"
+        Rows in a batch, from 1 to the number of rows. "auto" takes enough rows that Python's
+        overhead is small.
+    theta : float, "auto" or "theorem", default="auto"
+        The step, in (0, 1]. "theorem" is the bound of the paper's theorem 1, which is safe and
+        small; batches are then drawn independently, as the theorem assumes. "auto" starts much
+        larger and shrinks whenever the dual falls. A number is used with no safeguard.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from appa_learn import DualAPPARegressor
+    >>> from appa_learn.solvers import ASDCA
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> solver = ASDCA(batch_size=50)
+    >>> DualAPPARegressor(alpha=1e-3, solver=solver, random_state=0).fit(X, y).converged_
+    True
+    """
+
+    dual = True
+
+    def __init__(self, batch_size: int | str = "auto", theta: float | str = "auto") -> None:
+        self.batch_size = batch_size
+        self.theta = theta
+
+    def _checked_batch_size(self, problem: Problem) -> int | None:
+        """Checks both parameters. None stands for an automatic size."""
+        if self.theta not in ("auto", "theorem"):
+            check_positive(self.theta, "theta", "'auto' or 'theorem'", most=1)
+        if self.batch_size == "auto":
+            return None
+        check_count(self.batch_size, "batch_size", "'auto'")
+        block = problem.data.block
+        n_rows = problem.geometry.n_rows if block is None else len(block.y)
+        if int(self.batch_size) > n_rows:
+            raise ValueError(f"`batch_size` is {self.batch_size}, but X has only {n_rows} rows.")
+        return min(int(self.batch_size), problem.geometry.n_rows)
+
+    def _start(self, problem: Problem, x: Array, context: Context) -> Run:
+        geometry = problem.geometry
+        enough = int(np.ceil(2**18 * geometry.n_rows / problem.data.pass_work))
+        size = self._checked_batch_size(problem) or min(enough, geometry.n_rows)
+        return ASDCARun(problem, x, context, size, self.theta)
+
+
+def theorem_theta(difficulty: float, batch_size: int) -> float:
+    """Equation 3 of the paper. `difficulty` is its 1 / (gamma lambda n), for the worst row."""
+    ease = 1 / max(difficulty, 1e-300)
+    return min(1, (ease / batch_size) ** 0.5, ease, ease ** (2 / 3) / batch_size ** (1 / 3)) / 4
+
+
+class ASDCARun(DualRun):
+    """The paper's x is kept as `lag`, its distance from the duals' primal point.
+
+    Until a batch touches a column, its lag only shrinks by 1 - theta a step, which is applied
+    when next needed.
+    """
+
+    name = "asdca"
+
+    def __init__(
+        self, problem: Problem, x: Array, context: Context, batch_size: int, theta: float | str
+    ) -> None:
+        super().__init__(problem, x, context)
+        self.batch_size, self._rule = batch_size, theta
+        self._caution = 1.0
+        self._theta = 1.0
+        # Momentum makes up for part of the crowding, if a step takes a few passes.
+        self.comfort = min(0.5, 8 * self.batch_comfort(batch_size))
+
+    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+        super().begin(subproblem, from_centre)
+        self._lag = self.x - subproblem.primal(self.image)
+        if self._rule == "auto":
+            # The theorem's potential lets the dual fall while the primal catches up.
+            self._allowed = self._dual_value() - 4 * inner(subproblem.ridge * self._lag, self._lag)
+        elif self._rule == "theorem":
+            worst = self._worst_row_load()
+            self.count(1)
+            self._theta = theorem_theta(worst / subproblem.modulus, self.batch_size)
+        else:
+            self._theta = float(self._rule)
+
+    def _worst_row_load(self) -> float:
+        return worst_row_load(local_block(self.problem, self.name), self.subproblem.metric)
+
+    def _bold_theta(self) -> float:
+        """The theorem's terms for the mean row, and for a batch's true top eigenvalue."""
+        sub, share = self.subproblem, self.batch_size / self.problem.geometry.n_rows
+        row = self.steepness * sub.difficulty
+        batch = row + self.steepness * share * sub.full_load / sub.modulus
+        return 1 / max(1 + 2 * row * (1 - share), (1 + batch) ** 0.5)
+
+    def _dual_value(self) -> float:
+        return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.image))
+
+    def step(self) -> float:
+        before = self.duals(), self.image.copy(order="K")
+        if self._rule == "auto":
+            self._theta = self._caution * self._bold_theta()
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.sweep()
+            bounded = np.abs(self.image).max() < 1e100
+        if self._rule != "auto" and not bounded:
+            raise ValueError(f"ASDCA diverged with theta={self._rule}. Use 'auto'.")
+        if self._rule == "auto":
+            allowed = self._allowed - 1e-12 * (abs(self._allowed) + self.data.null_loss)
+            if not (bounded and self._dual_value() >= allowed):
+                self._caution *= 0.7
+                (self.state, self.image), self._lag = before, self.problem.zeros()
+                self.moved()
+                return np.inf
+            self._caution = min(1.0, 1.01 * self._caution)
+        self.moved()
+        # Where the duals' point is exactly zero, the average is on its way there.
+        at_zero = (self.x == 0) & self.problem.penalty.thresholds
+        self.x = self.problem.penalty.project(np.where(at_zero, 0.0, self.x + self._lag))
+        return self.gain_since(*before)
+
+    def sweep(self) -> None:
+        """Run the paper's procedure for as long as its momentum remembers, or for one pass."""
+        block, sub, theta = local_block(self.problem, self.name), self.subproblem, self._theta
+        anchor, whole = rowwise.anchor_duals(sub.anchor), self._iterate()
+        touched, steps = np.zeros((len(self.image), 1)), 0
+        for rows in self._batches(block.design.active_rows):
+            batch = Batch(block, rows)
+            columns = batch.columns
+            part = whole.take(columns)
+            if block.design.geometry.sparse:
+                part = part._replace(lag=part.lag * (1 - theta) ** (steps - touched[columns]))
+            change = batch.relax_duals(part.query(), self.state.u, theta, sub.smoothing, anchor)
+            part = part.after(change)
+            self.image[columns], self._lag[columns] = part.image, part.lag
+            touched[columns] = steps = steps + 1
+            self.count(len(rows) / self.problem.geometry.n_rows)
+            if self.context.interrupted():
+                break
+        self._lag *= (1 - theta) ** (steps - touched)
+
+    def _iterate(self) -> Iterate:
+        sub = self.subproblem
+        return Iterate(self.image, self._lag, sub.metric, *sub.thresholds(), self._theta)
+
+    def _passes_per_sweep(self) -> int:
+        return 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)
+
+    def _batches(self, rows: Array) -> list[Array]:
+        rng, size = self.context.rng, self.batch_size
+        per_pass = -(-len(rows) // size)
+        passes = self._passes_per_sweep()
+        if self._rule == "theorem":
+            return [rng.choice(rows, size, replace=False) for _ in range(passes * per_pass)]
+        orders = shuffled(rows, rng, passes).reshape(passes, -1)
+        return [order[at : at + size] for order in orders for at in range(0, len(rows), size)]

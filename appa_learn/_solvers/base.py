@@ -1,0 +1,67 @@
+"""The base class of all solvers."""
+
+from __future__ import annotations
+
+from sklearn.base import BaseEstimator
+
+from .._problem import Problem
+from .._problem.arrays import Array
+from .custom import CustomDualRun, CustomPrimalRun, Subproblem
+from .run import Context, Note, Run, Shortcut
+
+
+class Solver(BaseEstimator):
+    """Base class of the inner solvers. Subclass it and write `step` to run your own.
+
+    A schedule calls `step` until a stage is over, and certifies the result itself. A primal
+    solver runs under every schedule but Dual APPA; a dual solver runs under all.
+
+    Attributes
+    ----------
+    dual : bool
+        Whether `step` works on the duals, one per row, instead of on the coefficients.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from appa_learn import AdaptRegLasso
+    >>> from appa_learn.solvers import Solver
+    >>> class ProximalGradient(Solver):
+    ...     def step(self, subproblem, x):
+    ...         length = 1 / subproblem.lipschitz
+    ...         return subproblem.prox(x - length * subproblem.gradient(x), length)
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> AdaptRegLasso(alpha=0.1, solver=ProximalGradient()).fit(X, y).converged_
+    True
+    """
+
+    dual = False
+
+    def step(self, subproblem: Subproblem, point: Array) -> Array:
+        """Make progress on a subproblem: about one pass over the data is a good amount.
+
+        Parameters
+        ----------
+        subproblem : Subproblem
+            A smooth and strongly convex problem.
+        point : ndarray
+            The coefficients and then the intercept, as one vector; if `dual`, the duals. It is
+            a copy, so it may be changed.
+
+        Returns
+        -------
+        ndarray
+            A better point of the same shape.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} has no `step`. A solver of your own must define it; the "
+            "built-in solvers run only through an estimator's `solver` parameter."
+        )
+
+    def _shortcut(self, problem: Problem, n_solves: int, note: Note) -> Shortcut | None:
+        """A way to solve this problem, and more like it on the same data, with no schedule."""
+        return None
+
+    def _start(self, problem: Problem, x: Array, context: Context) -> Run:
+        run = CustomDualRun if self.dual else CustomPrimalRun
+        return run(problem, x, context, type(self).__name__, self.step)
