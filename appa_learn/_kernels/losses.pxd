@@ -212,3 +212,58 @@ cdef inline double log_one_plus(double x) noexcept nogil:
     """log1p for x >= 0 from the faster log, by adding back what rounding 1 + x lost."""
     cdef double rounded = 1 + x
     return log(rounded) + (x - (rounded - 1)) / rounded
+
+
+cdef inline double x_log_x(double x) noexcept nogil:
+    return x * log(x) if x > 0 else 0
+
+
+cdef inline double complement_log(double x) noexcept nogil:
+    """(1 - x) log(1 - x)."""
+    return (1 - x) * log1p(-x) if x < 1 else 0
+
+
+cdef inline double row_conjugate(
+    const Loss* loss, double y, const double* u, double scale
+) noexcept nogil:
+    """phi*(scale * u), for feasible u and a scale from 0 to 1."""
+    cdef Py_ssize_t k
+    cdef double total = 0, scaled = scale * u[0]
+    if loss.family == PIECEWISE_QUADRATIC:
+        return scaled * y + piecewise_conjugate(loss, scaled)
+    if loss.family == LOGISTIC:
+        return x_log_x(fabs(scaled)) + complement_log(fabs(scaled))
+    for k in range(loss.width):
+        scaled = fabs(scale * u[k])
+        total += complement_log(scaled) if k == y else x_log_x(scaled)
+    return total
+
+
+cdef inline void row_make_feasible(const Loss* loss, double y, double* u) noexcept nogil:
+    """Move u into the conjugate's domain."""
+    cdef Py_ssize_t k, label = <Py_ssize_t> y
+    cdef double others = 0
+    if loss.family != MULTINOMIAL:
+        u[0] = clamp(u[0], lowest(loss, y), highest(loss, y))
+        return
+    for k in range(loss.width):
+        u[k] = 0 if k == label else clamp(u[k], 0, 1)
+        others += u[k]
+    if others > 1:
+        for k in range(loss.width):
+            u[k] /= others
+    u[label] = -min(others, 1)
+
+
+cdef inline void row_freedom(
+    const Loss* loss, double y, const double* u, double* out
+) noexcept nogil:
+    """How freely each dual may move: zero at a kink of phi*, and the loss's curvature if smooth."""
+    cdef Py_ssize_t k
+    if loss.family == PIECEWISE_QUADRATIC:
+        out[0] = piecewise_inside(loss, y, u[0])
+    elif loss.family == LOGISTIC:
+        out[0] = fabs(u[0]) * (1 - fabs(u[0]))
+    else:
+        for k in range(loss.width):
+            out[k] = u[k] + (k == y)

@@ -68,34 +68,16 @@ def line_derivatives(
     return slope, bend
 
 
-cdef inline double x_log_x(double x) noexcept nogil:
-    return x * log(x) if x > 0 else 0
-
-
-cdef inline double complement_log(double x) noexcept nogil:
-    """(1 - x) log(1 - x)."""
-    return (1 - x) * log1p(-x) if x < 1 else 0
-
-
 def conjugate(
     Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] u,
     double scale, Py_ssize_t start, Py_ssize_t stop,
 ):
     """The weighted sum of phi*(scale * u) for feasible u, and the sum of its terms' sizes."""
-    cdef Py_ssize_t i, k
-    cdef double total = 0, size = 0, term, scaled
+    cdef Py_ssize_t i
+    cdef double total = 0, size = 0, term
     with nogil:
         for i in range(start, stop):
-            scaled = scale * u[i, 0]
-            if loss.family == PIECEWISE_QUADRATIC:
-                term = scaled * y[i] + piecewise_conjugate(&loss, scaled)
-            elif loss.family == LOGISTIC:
-                term = x_log_x(fabs(scaled)) + complement_log(fabs(scaled))
-            else:
-                term = 0
-                for k in range(loss.width):
-                    scaled = fabs(scale * u[i, k])
-                    term += complement_log(scaled) if k == y[i] else x_log_x(scaled)
+            term = row_conjugate(&loss, y[i], &u[i, 0], scale)
             total += weights[i] * term
             size += weights[i] * fabs(term)
     return total, size
@@ -103,37 +85,18 @@ def conjugate(
 
 def make_feasible(Loss loss, const double[::1] y, double[:, ::1] u):
     """Move u, in place, into the conjugate's domain."""
-    cdef Py_ssize_t i, k, label
-    cdef double others
+    cdef Py_ssize_t i
     with nogil:
         for i in range(u.shape[0]):
-            if loss.family != MULTINOMIAL:
-                u[i, 0] = clamp(u[i, 0], lowest(&loss, y[i]), highest(&loss, y[i]))
-                continue
-            label, others = <Py_ssize_t> y[i], 0
-            for k in range(loss.width):
-                u[i, k] = 0 if k == label else clamp(u[i, k], 0, 1)
-                others += u[i, k]
-            if others > 1:
-                for k in range(loss.width):
-                    u[i, k] /= others
-            u[i, label] = -min(others, 1)
+            row_make_feasible(&loss, y[i], &u[i, 0])
 
 
 def dual_freedom(Loss loss, const double[::1] y, const double[:, ::1] u, double[:, ::1] out):
     """How freely each dual may move: zero at a kink of phi*, and the loss's curvature if smooth."""
-    cdef Py_ssize_t i, k
-    cdef double size
+    cdef Py_ssize_t i
     with nogil:
         for i in range(u.shape[0]):
-            if loss.family == PIECEWISE_QUADRATIC:
-                out[i, 0] = piecewise_inside(&loss, y[i], u[i, 0])
-            elif loss.family == LOGISTIC:
-                size = fabs(u[i, 0])
-                out[i, 0] = size * (1 - size)
-            else:
-                for k in range(loss.width):
-                    out[i, k] = u[i, k] + (k == y[i])
+            row_freedom(&loss, y[i], &u[i, 0], &out[i, 0])
 
 
 def dual_steps(
