@@ -15,7 +15,7 @@ from appa_learn._estimators.outcomes import Outcome
 from appa_learn._estimators.progress import Progress
 from appa_learn._estimators.tasks import Model, Tasks
 from appa_learn._estimators.threads import count_threads, map_on_threads
-from appa_learn._problem import Dataset, Penalty, Problem
+from appa_learn._problem import Dataset, Problem, elastic_net
 from appa_learn._schedules import Knobs, Limits, Path, Schedule, Solution, Start, solve
 from appa_learn._solvers import Solver, resolve_solver
 
@@ -127,7 +127,7 @@ class Run:
 
     def problem(self, data: Dataset, alpha: float, l1_ratio: float) -> Problem:
         """Put a penalty on some data."""
-        penalty = Penalty.elastic_net(
+        penalty = elastic_net(
             self.n_features, alpha, l1_ratio, weights=self.penalty_weights, positive=self.positive
         )
         return Problem(data, penalty)

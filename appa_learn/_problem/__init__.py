@@ -3,9 +3,10 @@
 from .certificate import Candidate, Certificate
 from .dataset import Dataset, LocalData, RowState
 from .design import Design
+from .elastic_net import elastic_net
 from .losses import Loss, make_loss
 from .objective import Problem
-from .penalty import Penalty
+from .penalty import PenaltyTerm
 from .statistics import check_compressed
 from .subproblem import Subproblem
 
@@ -16,10 +17,11 @@ __all__ = [
     "Design",
     "LocalData",
     "Loss",
-    "Penalty",
+    "PenaltyTerm",
     "Problem",
     "RowState",
     "Subproblem",
     "check_compressed",
+    "elastic_net",
     "make_loss",
 ]

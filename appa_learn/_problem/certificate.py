@@ -2,10 +2,10 @@
 
 For any duals u in the domain of the loss's conjugate, with g = A'(weights * u),
 
-    min P >= -sum_i weights_i phi*(u_i) - sum_j penalty_j*(-g_j).
+    min P >= -sum_i weights_i phi*(u_i) - penalty*(-g).
 
-The last sum is finite only if |g_j| <= l1_j where there is no L2 term. Scaling u down achieves
-that, unless l1_j is zero too: such free coefficients need `repair.balance`.
+Without a quadratic part, the penalty's conjugate is finite only near zero. Scaling u down gets g
+there, except where the penalty has no hold at all: such free coefficients need `repair.balance`.
 """
 
 from __future__ import annotations
@@ -64,9 +64,6 @@ class Certificate:
         self._spent = 0.0
         self._shortfall = 1.0
         self._noise = problem.zeros()
-        l2 = problem.penalty.l2
-        self._inverse_l2 = np.divide(1, l2, out=np.zeros_like(l2), where=l2 > 0)
-        self._needs_scaling = (problem.penalty.l1 > 0) & (l2 == 0)
 
     def inspect(self, candidate: Candidate, objective: float) -> float:
         """Use a candidate at the cost of no pass over X. Returns an estimate of its gap.
@@ -85,7 +82,7 @@ class Certificate:
         if not len(self._free):
             self.lower_bound = max(self.lower_bound, relaxed)
             return objective - self.lower_bound
-        slope = self.problem.penalty.steepest_slope(candidate.x, candidate.gradient)
+        slope = self.problem.penalty.shortest_subgradient(candidate.x, candidate.gradient)
         cosines = slope[self._free] / (geometry.spread[self._free] * (size or 1.0))
         self.correlation = inner(cosines, cosines) ** 0.5
         estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
@@ -97,7 +94,7 @@ class Certificate:
         Cheap means that all such bounds together stay a small share of the fit's own work.
         """
         problem, x, target = self.problem, candidate.x, outlook.target
-        free = problem.free[:, None] & ((x != 0) | (problem.penalty.lower == 0))
+        free = problem.free[:, None] & problem.penalty.support(x)
         if len(self._free) and self.affordable:
             due = outlook.estimate * self._shortfall <= target
             if due or self._spent + self.balancing_work <= 0.1 * outlook.work:
@@ -146,7 +143,7 @@ class Certificate:
         if balanced is not None:
             # Where Newton's steps on the free coefficients alone lead is a guess at their optimum.
             reach = np.maximum(np.abs(x), np.abs(balanced[0]) * (count <= len(self._free)))
-            residual = self.problem.penalty.shrink(-balanced[2])[self._free]
+            residual = self.problem.penalty.excess(-balanced[2])[self._free]
             bound = self._dual_value(x, *balanced[1:3])[0]
             bound -= inner(np.abs(residual), reach[self._free])
             self.lower_bound = max(self.lower_bound, bound)
@@ -159,24 +156,11 @@ class Certificate:
         `held` is the free coefficients' term, which is zero if they are balanced.
         """
         penalty = self.problem.penalty
-        scales, slack = self._feasible_scales(x, gradient) if penalty.has_l1 else ({1.0}, 0.0)
+        scales, slack = penalty.feasible_scales(x, -gradient, self._noise)
         best = (-np.inf, 0.0)
         for scale in scales:
-            excess = penalty.shrink(-scale * gradient)
             conjugate, size = self.problem.data.run(rowwise.conjugate, duals, scale)[1]
             rounding = 16 * EPSILON * size + slack
-            with np.errstate(over="ignore"):
-                ridge_term = 0.5 * inner(excess * self._inverse_l2, excess)
-            best = max(best, (scale * held - conjugate - ridge_term - rounding, rounding))
+            conjugate += penalty.conjugate(-scale * gradient)
+            best = max(best, (scale * held - conjugate - rounding, rounding))
         return best
-
-    def _feasible_scales(self, x: Array, gradient: Array) -> tuple[set[float], float]:
-        """Factors that bring the duals within the L1 term's bounds, and what rounding is owed."""
-        penalty = self.problem.penalty
-        excess = np.abs(penalty.shrink(-gradient))
-        # An excess at the level of rounding is charged at x instead of shrinking all duals.
-        slack = inner(np.minimum(excess, self._noise) * self._needs_scaling, np.abs(x))
-        excess = penalty.over_l1(np.maximum(excess - self._noise, 0))
-        needed = np.where(self._needs_scaling, excess, 0.0).max()
-        # With a weak L2 term, scaling can beat paying for the excess: try both.
-        return {1 / (1 + needed), 1 / (1 + excess.max())}, slack

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from . import rowwise
 from .arrays import Array, inner
 from .dataset import Dataset
-from .penalty import Penalty
+from .penalty import PenaltyTerm
+from .statistics import VANISHING
 
 
 class Problem:
@@ -17,17 +20,21 @@ class Problem:
     centred design.
     """
 
-    def __init__(self, data: Dataset, penalty: Penalty) -> None:
+    def __init__(self, data: Dataset, penalty: PenaltyTerm) -> None:
         self.data, self.penalty = data, penalty
         self.geometry, self.loss = data.geometry, data.loss
-        # Coefficients on which the penalty has no hold, so that duals must balance them exactly.
-        self.free = penalty.unpenalised & self.geometry.live
-        vanishing = self.free & (self.geometry.scale[:, 0] <= 1e-290)
-        if vanishing.any():
-            raise ValueError(
-                f"Input X has values too small to square, in the unpenalised column "
-                f"{vanishing.argmax()}. Rescale it."
-            )
+        if self.geometry.scale.min() <= VANISHING:
+            vanishing = self.free & (self.geometry.scale[:, 0] <= VANISHING)
+            if vanishing.any():
+                raise ValueError(
+                    f"Input X has values too small to square, in the unpenalised column "
+                    f"{vanishing.argmax()}. Rescale it."
+                )
+
+    @cached_property
+    def free(self) -> Array:
+        """Coefficients on which the penalty has no hold, which duals must balance exactly."""
+        return self.penalty.free & self.geometry.live
 
     def zeros(self) -> Array:
         return np.zeros((self.geometry.size, self.loss.width), order=self.geometry.order)

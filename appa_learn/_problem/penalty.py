@@ -1,68 +1,158 @@
-"""The penalty on the coefficients and the intercept."""
+"""What solvers, schedules and the certificate may ask of a penalty."""
 
 from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, inner
 
 
-class Penalty:
-    """`sum_j l1_j |x_j| + l2_j x_j^2 / 2`, with `x_j >= 0` where `positive`.
+class Coordinatewise(NamedTuple):
+    """`sum_j l1_j |x_j| + l2_j x_j^2 / 2`, with `lower_j <= x_j <= upper_j`."""
 
-    Arrays are columns with an entry per feature and a last one, of zero, for the intercept.
-    The L1 term's slopes at zero run from `lower` to `upper`; the sign constraint is a `lower`
-    of minus infinity.
+    l1: Array
+    l2: Array
+    lower: Array
+    upper: Array
+
+
+class Kink(NamedTuple):
+    """Each coordinate's slopes on the two sides of zero. A sign constraint makes one infinite."""
+
+    left: Array
+    right: Array
+
+
+class PenaltyTerm(ABC):
+    """A penalty at one strength: `h(x) + sum_j ridge_j x_j^2 / 2`, with h convex and at least 0.
+
+    x has a column per output, and a row per feature and then one for the intercept, which is
+    never penalised. An array that describes the penalty is a column of that length. Solvers count
+    the quadratic part among their smooth terms, and reach h through its proximal map.
+
+    The defaults below suit an h that is positively homogeneous, as a norm or a sign constraint is.
     """
 
-    def __init__(self, l1: Array, l2: Array, positive: bool = False) -> None:
-        self.l1, self.l2, self.positive = l1, l2, positive
-        self.lower, self.upper = -l1, l1
-        if positive:
-            self.lower[:-1] = -np.inf
-        self.has_l1 = bool(l1.any())
-        # Whether some coefficients can be exactly zero over a range of gradients.
-        self.thresholds = self.has_l1 or positive
-        self.unpenalised = ((l1 == 0) & (l2 == 0)).ravel()
+    constrained = False
 
-    @classmethod
-    def elastic_net(
-        cls,
-        n_features: int,
-        alpha: float,
-        l1_ratio: float,
-        weights: Array | None = None,
-        positive: bool = False,
-    ) -> Penalty:
-        strength = np.zeros((n_features + 1, 1))
-        strength[:-1, 0] = alpha if weights is None else alpha * weights
-        return cls(strength * l1_ratio, strength * (1 - l1_ratio), positive)
+    @property
+    @abstractmethod
+    def ridge(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def free(self) -> Array:
+        """A mask of the rows of x on which the penalty has no hold, though a constraint may."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether h is zero."""
+        return False
+
+    @property
+    def selects(self) -> bool:
+        """Whether h penalises anything, and at some finite strength sets all of that to zero."""
+        return False
+
+    @property
+    def coordinatewise(self) -> Coordinatewise | None:
+        """The form that compiled coordinate descent takes; None if h is not separable."""
+        return None
+
+    @property
+    def kink(self) -> Kink | None:
+        """The form that soft thresholding takes; None if that is not the proximal map of h."""
+        return None
+
+    @abstractmethod
+    def scaled(self, factor: float) -> PenaltyTerm:
+        """This penalty times a factor of zero or more. Constraints stay as they are."""
+
+    @abstractmethod
+    def nonsmooth_value(self, x: Array) -> float:
+        """h(x), for x within the constraints."""
+
+    @abstractmethod
+    def prox(self, x: Array, steps: Array | float) -> Array:
+        """The minimiser of `h(v) + sum_j (v_j - x_j)^2 / (2 steps_j)`. It may be x itself."""
+
+    @abstractmethod
+    def subgradient(self, x: Array) -> Array:
+        """The gradient of h on the `support` of x, and zero elsewhere."""
+
+    @abstractmethod
+    def support(self, x: Array) -> Array:
+        """A mask of the entries of x in which h is differentiable."""
+
+    @abstractmethod
+    def dual_norm(self, pull: Array) -> float:
+        """The least factor on h at which `pull` is a subgradient at zero, where h has any hold.
+
+        At minus the gradient of the best model without penalised features, and at strength one,
+        this is the largest useful strength.
+        """
 
     def value(self, x: Array) -> float:
-        return 0.5 * inner(self.l2 * x, x) + self.l1_value(x)
+        return 0.5 * inner(self.ridge * x, x) + self.nonsmooth_value(x)
 
-    def l1_value(self, x: Array) -> float:
-        return float((self.l1 * np.abs(x)).sum()) if self.has_l1 else 0.0
+    def change(self, x: Array, new: Array) -> float:
+        """`h(new) - h(x)`. Overriding this can save the digits that the difference cancels."""
+        return self.nonsmooth_value(new) - self.nonsmooth_value(x)
 
-    def over_l1(self, values: Array) -> Array:
-        """`values` in units of the L1 weights: zero where there is none, infinite on overflow."""
-        with np.errstate(over="ignore"):
-            return values / np.where(self.l1 > 0, self.l1, np.inf)
+    def slope_along(self, x: Array, move: Array, rows: Array | slice) -> Callable[[float], float]:
+        """For t from 0 to 1, the slope of `h(x + t move)` or of its chord. Only `rows` move."""
+        chord = self.change(x, x + move)
+        return lambda step: chord
 
     def project(self, x: Array) -> Array:
-        """The nearest point that meets the sign constraint."""
-        return np.where((x < 0) & (self.lower == -np.inf), 0.0, x) if self.positive else x
+        """The nearest point within the constraints."""
+        return x
 
-    def shrink(self, values: Array, step: Array | float | None = None) -> Array:
-        """The proximal map of `step` times the L1 term and the constraint."""
-        if not self.thresholds:
-            return values
-        held = np.maximum(values, self.lower if step is None else step * self.lower)
-        np.minimum(held, self.upper if step is None else step * self.upper, out=held)
-        return np.subtract(values, held, out=held)
+    def whole_blocks(self, rows: Array) -> Array:
+        """A mask of rows of x, widened to those that enter or leave the support with them."""
+        return rows
 
-    def steepest_slope(self, x: Array, gradient: Array) -> Array:
-        """The shortest subgradient of the L1 term plus a smooth function with this gradient."""
-        if not self.thresholds:
+    def excess(self, pull: Array) -> Array:
+        """What is left of `pull` beyond the nearest subgradient of h at zero (Moreau)."""
+        return self.prox(pull, 1.0)
+
+    def shortest_subgradient(self, x: Array, gradient: Array) -> Array:
+        """Of h plus a smooth function that has this gradient at x."""
+        if self.smooth:
             return gradient
-        return np.where(x == 0, -self.shrink(-gradient), gradient + self.l1 * np.sign(x))
+        support = self.support(x)
+        at_zero = -self.excess(np.where(support, 0.0, -gradient))
+        return np.where(support, gradient + self.subgradient(x), at_zero)
+
+    def conjugate(self, pull: Array) -> float:
+        """The whole penalty's conjugate, after `feasible_scales` and apart from `free` rows."""
+        excess = self.excess(pull)
+        with np.errstate(over="ignore"):
+            return 0.5 * inner(excess * self._inverse_ridge, excess)
+
+    def feasible_scales(self, x: Array, pull: Array, noise: Array) -> tuple[set[float], float]:
+        """Factors that bring `pull` into the conjugate's domain, and what rounding is owed.
+
+        An excess within `noise` is charged at x instead of shrinking all of `pull`.
+        """
+        if not self.selects:
+            return {1.0}, 0.0
+        forgiven = np.minimum(np.abs(self.excess(pull)), noise)
+        pull = pull - np.copysign(forgiven, pull)
+        owed = inner(forgiven * self._needs_scaling, np.abs(x))
+        # With a weak quadratic part, scaling can beat paying for the excess: try both.
+        pulls = (pull * self._needs_scaling, pull) if self.ridge.any() else (pull,)
+        return {1 / max(self.dual_norm(each), 1.0) for each in pulls}, owed
+
+    @cached_property
+    def _inverse_ridge(self) -> Array:
+        return np.divide(1, self.ridge, out=np.zeros_like(self.ridge), where=self.ridge > 0)
+
+    @cached_property
+    def _needs_scaling(self) -> Array:
+        return (self.ridge == 0) & ~self.free[:, None]

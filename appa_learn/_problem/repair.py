@@ -65,25 +65,25 @@ def balance(
     data, penalty, width = problem.data, problem.penalty, problem.loss.width
     free = problem.free[:, None]
     only_free = not (chosen & ~free).any()
-    signs, worst, factor, found = np.sign(x), np.inf, None, None
+    slopes, worst, factor, found = penalty.subgradient(x), np.inf, None, None
     # Without an L2 term, a gradient past its threshold would force all duals to shrink.
-    watched = free if only_free else problem.geometry.live[:, None] & (penalty.l2 == 0)
+    watched = free if only_free else problem.geometry.live[:, None] & (penalty.ridge == 0)
     for rounds in range(_ROUNDS + 1):
-        excess = penalty.shrink(-gradient)
+        excess = penalty.excess(-gradient)
         unbalanced = watched & (np.abs(excess) > noise)
         if not (unbalanced & free).any():
             found = x, duals, gradient, rounds
             # A constrained coefficient allows a positive gradient, but the bound is then loose.
-            if (rounds or (only_free and not penalty.positive)) and not unbalanced.any():
+            if (rounds or (only_free and not penalty.constrained)) and not unbalanced.any():
                 break
         if (unbalanced & ~chosen).any():
-            signs = np.where(unbalanced & ~chosen, np.sign(excess), signs)
+            slopes = np.where(unbalanced & ~chosen, penalty.subgradient(excess), slopes)
             chosen, factor = chosen | unbalanced, None
         columns = np.flatnonzero(chosen.any(axis=1))
         if len(columns) * width > MOST_BALANCED:
             break
         spread, kept = problem.geometry.spread[columns], chosen[columns].ravel()
-        slope = (gradient + penalty.l2 * x + penalty.l1 * signs)[columns] / spread
+        slope = (gradient + penalty.ridge * x + slopes)[columns] / spread
         slope = slope.ravel()[kept]
         size = np.abs(slope).max(initial=0.0)
         if size == 0:
@@ -95,7 +95,7 @@ def balance(
             if rounds and not may_rebuild():
                 break
             duals, (matrix,) = data.run(_freedom_matrix, duals, columns)
-            ridge = np.repeat(penalty.l2[columns] / spread**2, width)[kept]
+            ridge = np.repeat(penalty.ridge[columns] / spread**2, width)[kept]
             matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]
             if not matrix.any():
                 break

@@ -15,6 +15,8 @@ from .threads import Threads
 # Where the mean is this many standard deviations from zero, centring a product rather than the
 # entries would cost too many digits.
 _FAR_FROM_ZERO = 30.0
+# The variance given to a column whose squares underflow: its inverse still fits in a float.
+VANISHING = 1e-290
 
 
 @dataclass
@@ -124,7 +126,7 @@ def _from_moments(
         raise _unusable_column(X, int(np.flatnonzero(~(second < 1e290))[0]))
     variance = np.maximum(second - first * first, EPSILON * second)
     # A column whose squares underflow must not pass for a constant one.
-    variance[(variance < 1e-290) & (first != 0)] = 1e-290
+    variance[(variance < VANISHING) & (first != 0)] = VANISHING
     return ColumnStatistics(origin + first, variance)
 
 

@@ -10,7 +10,7 @@ from . import rowwise
 from .arrays import Array, inner
 from .dataset import RowState
 from .objective import Problem
-from .penalty import Penalty
+from .penalty import PenaltyTerm
 
 
 class Subproblem:
@@ -27,7 +27,7 @@ class Subproblem:
         centre: Array,
         smoothing: float = 0.0,
         anchor: RowState | None = None,
-        penalty: Penalty | None = None,
+        penalty: PenaltyTerm | None = None,
     ) -> None:
         self.problem, self.penalty = problem, penalty or problem.penalty
         self.weights, self.centre = weights, centre
@@ -48,7 +48,7 @@ class Subproblem:
     @cached_property
     def ridge(self) -> Array:
         """Each coordinate's strong convexity."""
-        return self.penalty.l2 + self.weights
+        return self.penalty.ridge + self.weights
 
     @cached_property
     def metric(self) -> Array:
@@ -69,10 +69,11 @@ class Subproblem:
 
     def thresholds(self, step: Array | float = 1.0) -> tuple[Array | None, Array | None]:
         """The kernels' shrinking thresholds for steps of `step * metric`."""
-        if not self.penalty.thresholds:
+        if self.penalty.smooth:
             return None, None
-        lengths = step * self.metric
-        return (lengths * self.penalty.lower).ravel(), (lengths * self.penalty.upper).ravel()
+        kink, lengths = self.penalty.kink, step * self.metric
+        assert kink is not None
+        return (lengths * kink.left).ravel(), (lengths * kink.right).ravel()
 
     def evaluate(self, x: Array) -> rowwise.Evaluated:
         return self.problem.data.run(rowwise.evaluate, x, self.smoothing, self.anchor)
@@ -86,7 +87,7 @@ class Subproblem:
 
     def smooth_gradient(self, x: Array, loss_gradient: Array) -> Array:
         """The gradient of everything but the L1 term."""
-        return loss_gradient + self.penalty.l2 * x + self.weights * (x - self.centre)
+        return loss_gradient + self.penalty.ridge * x + self.weights * (x - self.centre)
 
     def image(self, loss_gradient: Array) -> Array:
         """The primal point of duals u, before shrinking, given A'(weights * u).
@@ -101,7 +102,7 @@ class Subproblem:
         return self.weights * self.centre - self.ridge * image
 
     def primal(self, image: Array) -> Array:
-        return self.penalty.shrink(image, self.metric)
+        return self.penalty.prox(image, self.metric)
 
     def dual_value(self, duals: RowState, loss_gradient: Array) -> float:
         """The dual objective at feasible duals, given their A'(weights * u)."""

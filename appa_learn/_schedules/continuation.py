@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._problem import Penalty, Problem, rowwise
+from .._problem import Problem, rowwise
 from .._problem.arrays import Array
 from .._solvers.run import Run
 from .tuning import Stage
@@ -36,7 +36,7 @@ class Continuation:
             problem.loss.quadratic or problem.kink_smoothing
         )
         self._short_steps, self._last_value, self._restarted = 0, np.inf, False
-        suits = self._true.has_l1 and not problem.kink_smoothing and _has_few_rows(problem)
+        suits = self._true.selects and not problem.kink_smoothing and _has_few_rows(problem)
         if suits and not run.context.warm and run.data.block is not None:
             run.count(1)
             self._open(self._l1_factor(run.data.run(rowwise.evaluate, run.x, 0.0, None)[1][2]))
@@ -66,13 +66,12 @@ class Continuation:
 
     def _l1_factor(self, loss_gradient: Array) -> float:
         """A share of the factor that would let no further coefficient in."""
-        excess = np.abs(self._true.shrink(-loss_gradient - self.penalty.l2 * self.run.x))
-        return 0.3 * (1 + self._true.over_l1(excess).max())
+        return 0.3 * max(self._true.dual_norm(-loss_gradient - self.penalty.ridge * self.run.x), 1)
 
     def _open(self, factor: float) -> None:
         if factor >= _LEAST:
             self._set(min(factor, _MOST))
 
     def _set(self, factor: float) -> None:
-        true, self._factor, self._stages_held = self._true, max(factor, 1.0), 0
-        self.penalty = Penalty(self._factor * true.l1, self._factor * true.l2, true.positive)
+        self._factor, self._stages_held = max(factor, 1.0), 0
+        self.penalty = self._true.scaled(self._factor)

@@ -20,7 +20,7 @@ _MILD = 40
 
 
 def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
-    problem, l2 = run.problem, run.problem.penalty.l2[:-1]
+    problem, l2 = run.problem, run.problem.penalty.ridge[:-1]
     if run.needs_smoothing or run.passes_per_step > 1:
         return _general_tuner(run, scaling)
     load = problem.row_load(np.append(1 / l2, 0.0)[:, None]) if l2.all() else np.inf

@@ -114,7 +114,7 @@ class Schedule:
     def _coordinate_weights(self, weight: float) -> Array:
         weights, l2 = (
             self.scaling.weights(weight, self._given_weight is None),
-            self.problem.penalty.l2,
+            self.problem.penalty.ridge,
         )
         if self.halves_smoothing and not self.halves_weight and self.knobs.smoothing is not None:
             # AdaptSmooth as printed has no proximal term; only an intercept needs one.

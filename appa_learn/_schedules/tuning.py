@@ -47,12 +47,14 @@ class Scaling:
         """If `top_up`, only what the L2 penalty lacks of `weight` is added."""
         weights = weight * self.shape
         if top_up:
-            weights = np.maximum(weights - self.problem.penalty.l2, 0)
+            weights = np.maximum(weights - self.problem.penalty.ridge, 0)
         return weights if self._idle is None else np.where(self._idle, 1.0, weights)
 
     def load(self, weight: float) -> float:
         """`Problem.row_load` under this weight."""
-        return self.problem.row_load(1 / np.maximum(weight * self.shape, self.problem.penalty.l2))
+        return self.problem.row_load(
+            1 / np.maximum(weight * self.shape, self.problem.penalty.ridge)
+        )
 
     def weight_for(self, load: float) -> float:
         """The weight that brings the rows' load down to `load`, or a small one if none must."""

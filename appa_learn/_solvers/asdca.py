@@ -138,7 +138,7 @@ class ASDCARun(DualRun):
             self._caution = min(1.0, 1.01 * self._caution)
         self.moved()
         # Where the duals' point is exactly zero, the average is on its way there.
-        at_zero = (self.x == 0) & self.problem.penalty.thresholds
+        at_zero = (self.x == 0) & (not self.problem.penalty.smooth)
         self.x = self.problem.penalty.project(np.where(at_zero, 0.0, self.x + self._lag))
         return self.gain_since(*before)
 

@@ -49,7 +49,7 @@ def _matrix_passes(problem: Problem) -> float:
 def _reason_for_acm(problem: Problem) -> str | None:
     if _matrix_passes(problem) <= 30:
         return "a curvature matrix costs only a few passes"
-    if problem.penalty.thresholds and problem.loss.smooth:
+    if not problem.penalty.smooth and problem.loss.smooth:
         return "the solution is sparse, so a working set is small"
     if problem.geometry.n_rows <= 1000:
         return "there are few rows, so the curvature has low rank"

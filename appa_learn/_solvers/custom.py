@@ -66,7 +66,7 @@ class Subproblem:
     def prox(self, x: Array, step: Array | float) -> Array:
         """Return the minimiser over v of `h(v) + sum((v - x)**2 / (2 * step))`."""
         steps = self._point(np.broadcast_to(step, np.shape(x)))
-        return self._stage.penalty.shrink(self._point(x), steps).ravel()
+        return self._stage.penalty.prox(self._point(x), steps).ravel()
 
     @property
     def lipschitz(self) -> Array:

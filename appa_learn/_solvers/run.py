@@ -188,7 +188,7 @@ class PrimalRun(Run):
         return self.subproblem.gap(self.x, self.smoothed, state, self.gradient)
 
     def gradient_norm(self) -> float:
-        slope = self.problem.penalty.steepest_slope(self.x, self.slope())
+        slope = self.problem.penalty.shortest_subgradient(self.x, self.slope())
         return inner(slope / self.problem.geometry.scale, slope) ** 0.5
 
     def secant_gain(self, x: Array, slope: Array, value: float) -> float:
@@ -199,6 +199,5 @@ class PrimalRun(Run):
         gain = value - self.value()
         if abs(gain) > 1e-10 * value:
             return gain
-        penalty = self.problem.penalty
-        l1_change = float((penalty.l1 * (np.abs(self.x) - np.abs(x))).sum())
-        return -0.5 * inner(slope + self.slope(), self.x - x) - l1_change
+        nonsmooth = self.problem.penalty.change(x, self.x)
+        return -0.5 * inner(slope + self.slope(), self.x - x) - nonsmooth

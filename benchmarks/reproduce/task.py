@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from appa_learn import APPAClassifier
-from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
 from benchmarks.datasets import Matrix
 
 # As functions of the margin. With labels of -1 and 1, (1 - yz)^2 is (y - z)^2.
@@ -60,4 +60,4 @@ class Task:
     def problem(self, alpha: float | None = None) -> Problem:
         """Return the task as the library poses it, at another `alpha` if one is given."""
         strength = self.alpha if alpha is None else alpha
-        return Problem(self._data, Penalty.elastic_net(self.X.shape[1], strength, self.l1_ratio))
+        return Problem(self._data, elastic_net(self.X.shape[1], strength, self.l1_ratio))

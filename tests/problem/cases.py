@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from appa_learn._problem import Design, LocalData, Penalty, Problem
+from appa_learn._problem import Design, LocalData, Problem, elastic_net
 from tests import reference
 from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
 
@@ -76,7 +76,7 @@ class Case:
     def problem(self, storage="dense", n_threads=1, centre=True):
         X = {"dense": np.array, "fortran": np.asfortranarray, "sparse": sparse.csr_array}[storage]
         design = Design(X(self.X), self.sample_weight, self.fit_intercept, centre, n_threads)
-        penalty = Penalty.elastic_net(
+        penalty = elastic_net(
             self.shape[1], *PENALTIES[self.penalty], self.penalty_weights, self.positive
         )
         return Problem(LocalData(design, self.y, core_loss(self.loss)), penalty)

@@ -36,7 +36,7 @@ def test_subproblem_gap_bounds_the_error_and_closes_at_the_optimum(loss, positiv
         values.append(smoothed + sub.regulariser(x))
         gaps.append(sub.gap(x, smoothed, state, gradient))
         step = 0.3 / weights
-        x = problem.penalty.shrink(x - step * sub.smooth_gradient(x, gradient), step)
+        x = problem.penalty.prox(x - step * sub.smooth_gradient(x, gradient), step)
     assert (np.array(gaps) >= np.array(values) - min(values) - 1e-14).all()
     assert sub.dual_value(state, gradient) == pytest.approx(values[-1], rel=1e-13)
 

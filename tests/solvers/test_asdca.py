@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from appa_learn._problem import Design, LocalData, Penalty, Problem
+from appa_learn._problem import Design, LocalData, Problem, elastic_net
 from appa_learn._schedules import DualAPPA
 from appa_learn._solvers import ASDCA, asdca
 from tests.kernels import plain
@@ -38,7 +38,7 @@ def batches(monkeypatch):
 
 def ridge_problem(X, y, loss, strength, n_threads=1):
     design = Design(X, fit_intercept=False, n_threads=n_threads)
-    penalty = Penalty.elastic_net(X.shape[1], strength, 0.0)
+    penalty = elastic_net(X.shape[1], strength, 0.0)
     return Problem(LocalData(design, y, plain.core_loss(loss)), penalty)
 
 

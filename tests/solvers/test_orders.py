@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
 from appa_learn._solvers.orders import pass_order
 from appa_learn._solvers.run import Context
 
@@ -13,7 +13,7 @@ N_ROWS = 40_003
 def order(as_printed):
     X = sparse.eye_array(N_ROWS, 5, format="csr")
     data = LocalData(Design(X), np.zeros(N_ROWS), make_loss("squared_error"))
-    problem = Problem(data, Penalty.elastic_net(5, 1.0, 0.0))
+    problem = Problem(data, elastic_net(5, 1.0, 0.0))
     context = Context(np.random.default_rng(0), as_printed=as_printed)
     return pass_order(np.arange(1, N_ROWS), problem, context)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn._problem import Design, LocalData, Penalty, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
 from appa_learn.solvers import SVRG
 from tests.problem.cases import Case
 from tests.solvers.fitting import assert_optimal, begin, fit
@@ -16,7 +16,7 @@ def test_step_size_is_the_step_of_every_coefficient(fit_intercept):
     row, step, l2, weight = np.array([1.0, -2.0]), 0.05, 0.5, 0.1
     design = Design(np.tile(row, (5, 1)), fit_intercept=fit_intercept, centre=False)
     data = LocalData(design, np.full(5, 3.0), make_loss("squared_error"))
-    run = begin(Problem(data, Penalty.elastic_net(2, l2, 0.0)), SVRG(step), weight)
+    run = begin(Problem(data, elastic_net(2, l2, 0.0)), SVRG(step), weight)
     run.step()
     a, ridge, x = np.append(row, fit_intercept), np.array([l2, l2, 0]) + weight, np.zeros(3)
     for _ in range(5):

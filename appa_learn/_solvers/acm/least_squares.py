@@ -42,7 +42,8 @@ class Strengths:
     @classmethod
     def of(cls, problem: Problem, columns: Array | slice) -> Strengths:
         penalty, spread = problem.penalty, problem.geometry.spread[columns, 0]
-        l2, lower, upper = (part[columns, 0] for part in (penalty.l2, penalty.lower, penalty.upper))
+        assert penalty.kink is not None
+        l2, lower, upper = (part[columns, 0] for part in (penalty.ridge, *penalty.kink))
         return cls(l2 / (spread * spread), lower / spread, upper / spread)
 
     def on(self, chosen: Array | slice) -> Strengths:

@@ -15,19 +15,13 @@ class Line:
         self.subproblem = subproblem
         self._rows, self._x, self._move = rows, x[rows], move[rows]
         penalty, weights = subproblem.penalty, subproblem.weights[rows]
-        pull = penalty.l2[rows] * self._x + weights * (self._x - subproblem.centre[rows])
+        pull = penalty.ridge[rows] * self._x + weights * (self._x - subproblem.centre[rows])
         self._slope = inner(pull, self._move)
         self._bend = inner(subproblem.ridge[rows] * self._move, self._move)
-        self._l1_move = penalty.l1[rows] * self._move if penalty.has_l1 else None
+        self._nonsmooth_slope = penalty.slope_along(x, move, rows)
 
     def regulariser_slope(self, step: float) -> float:
-        """From the right at zero, and from the left elsewhere."""
-        slope = self._slope + step * self._bend
-        if self._l1_move is None:
-            return slope
-        signs = np.sign(self._x + step * self._move)
-        signs = np.where(signs == 0, np.sign(self._move) * (-1 if step else 1), signs)
-        return slope + inner(self._l1_move, signs)
+        return self._slope + step * self._bend + self._nonsmooth_slope(step)
 
     def slope(self, step: float, loss_gradient: Array) -> float:
         return inner(loss_gradient[self._rows], self._move) + self.regulariser_slope(step)
@@ -40,7 +34,7 @@ class Line:
         """
         sub = self.subproblem
         # Past a full step, coefficients that the model put at zero would leave it again.
-        longest = 1.0 if sub.penalty.thresholds else 16.0
+        longest = 16.0 if sub.penalty.smooth else 1.0
         low, low_slope, high, step = 0.0, first_slope, np.inf, 1.0
         for _ in range(60):
             slope, bend = sub.problem.data.run(

@@ -13,13 +13,14 @@ from .effort import split_tail
 
 def model_terms(subproblem: Subproblem, x: Array, slope: Array, columns: Array) -> Array:
     """The rows origin, slope, ridge, lower and upper, as `_kernels.descent` defines them."""
-    spread, penalty = subproblem.problem.geometry.spread[columns], subproblem.penalty
+    spread, kink = subproblem.problem.geometry.spread[columns], subproblem.penalty.kink
+    assert kink is not None
     terms = np.empty((5, len(columns), x.shape[1]))
     terms[0] = x[columns] * spread
     terms[1] = slope[columns] / spread
     terms[2] = subproblem.ridge[columns] / (spread * spread)
-    terms[3] = penalty.lower[columns] / spread
-    terms[4] = penalty.upper[columns] / spread
+    terms[3] = kink.left[columns] / spread
+    terms[4] = kink.right[columns] / spread
     return terms.reshape(5, -1)
 
 

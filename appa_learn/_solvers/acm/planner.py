@@ -93,7 +93,7 @@ class Planner:
 
     def _make_row_space(self) -> RowSpace | None:
         block, n_rows = self.data.block, self.problem.geometry.n_rows
-        if block is None or self.by_rule or self.problem.penalty.thresholds:
+        if block is None or self.by_rule or not self.problem.penalty.smooth:
             return None
         limit = self.settings.memory_limit
         if n_rows >= len(self._live) or n_rows > most_rows(limit):
@@ -121,12 +121,12 @@ class Planner:
         self.used_gram = self._prefers_gram(len(columns), state)
         if self.used_gram:
             return self._with_gram(terms, columns, state, accuracy)
-        if self.data.block is None or not (self.by_rule or self.problem.penalty.thresholds):
+        if self.data.block is None or (self.problem.penalty.smooth and not self.by_rule):
             return self._with_products(terms, columns, state, accuracy)
         return self._with_columns(self.data.block, terms, columns, state, accuracy)
 
     def _columns(self, subproblem: Subproblem, x: Array, slope: Array) -> Array:
-        if not self.problem.penalty.thresholds:
+        if self.problem.penalty.smooth:
             return self._live
         # On few columns, one matrix for all of them is cheaper than a new one for each set.
         n_rows, size = self.problem.geometry.n_rows, len(self._live) * x.shape[1]
@@ -162,7 +162,7 @@ class Planner:
     def _class_blocks(self, n_columns: int) -> ClassBlocks | None:
         """The multinomial preconditioner, where it applies and fits."""
         width = self.problem.loss.width
-        if width == 1 or self.by_rule or self.problem.penalty.thresholds:
+        if width == 1 or self.by_rule or not self.problem.penalty.smooth:
             return None
         affordable = class_blocks_work(self.data, n_columns) <= 50 * (
             self.data.pass_work + CALL_WORK
@@ -177,7 +177,7 @@ class Planner:
         constant = self.settings.fixed_bound or self.problem.loss.quadratic
         self.run.count(0, self.gram.refresh(state, columns, constant, self.context.rng))
         matrix, size = self.gram.matrix, terms.shape[1]
-        if not (self.by_rule or self.problem.penalty.thresholds):
+        if self.problem.penalty.smooth and not self.by_rule:
             factor, _ = factorise(matrix, terms[2], self.gram.jitter)
             self.run.count(0, size**3 / 3 / BLAS_SPEED)
             return terms[0] - back_substitute(factor, terms[1])

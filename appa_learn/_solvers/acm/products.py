@@ -53,7 +53,7 @@ def newton_by_products(
     curved, (means, n_curved) = run.data.run(_curved_rows, state)
     inverse = 1 / (np.tile(means, len(columns)) + ridge)
     signs = None
-    if problem.penalty.thresholds:
+    if not problem.penalty.smooth:
         signs = np.where(origin != 0, np.sign(origin), (-slope > upper) * 1.0 - (-slope < lower))
         slope, inverse = slope + upper * signs, inverse * ((signs != 0) | (lower == upper))
         signs *= lower != upper

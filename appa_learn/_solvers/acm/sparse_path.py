@@ -32,7 +32,12 @@ def columns_pay(problem: Problem, n_solves: int) -> bool:
     data, geometry = problem.data, problem.geometry
     if not (data.loss.quadratic and geometry.sparse and data.block is not None and n_solves > 2):
         return False
-    return bool(problem.penalty.l1[:-1].all()) and data.pass_work < 2**29
+    return _all_thresholded(problem) and data.pass_work < 2**29
+
+
+def _all_thresholded(problem: Problem) -> bool:
+    kink = problem.penalty.kink
+    return kink is not None and bool(kink.right[:-1].all())
 
 
 class SparseLeastSquares:
@@ -56,14 +61,14 @@ class SparseLeastSquares:
         self, problem: Problem, tol: float, rng: np.random.Generator, stop: Callable[[], bool]
     ) -> tuple[Array, float, float]:
         """Returns x, its objective and a true gap, which is infinite if there is none to be had."""
-        if self._failed or not problem.penalty.l1[:-1].all():
+        if self._failed or not _all_thresholded(problem):
             return problem.zeros(), np.inf, np.inf
         strengths = Strengths.of(problem, slice(None))
         strength = float(strengths.upper[0])
         guess, expected = self._extrapolate(strength)
         self._sweeps = 0
         for _ in range(12):
-            pressure = np.abs(expected) if not problem.penalty.positive else -expected
+            pressure = np.abs(expected) if not problem.penalty.constrained else -expected
             near = (self._w != 0) | (pressure >= _NEAR * strengths.upper)
             near[-1] = True
             columns = np.flatnonzero(near & self._geometry.live)

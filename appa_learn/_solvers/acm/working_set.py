@@ -5,25 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from ..._problem import Subproblem
-from ..._problem.arrays import Array
+from ..._problem.arrays import EPSILON, Array
 
+# A model on fewer columns would cost no less.
 _SMALLEST = 100
+# Columns below this share of their threshold would only make the model dearer.
+_NEAR = 0.8
 
 
 def working_set(subproblem: Subproblem, x: Array, slope: Array) -> Array:
-    """The non-zero and unthresholded columns, and a few more that are closest to entering."""
+    """The support's columns and a few more that are closest to entering, in whole blocks."""
     penalty, geometry = subproblem.penalty, subproblem.problem.geometry
-    inside = geometry.live & (x.any(axis=1) | (penalty.lower == penalty.upper)[:, 0])
-    pressure = np.maximum(-slope - penalty.upper, slope + penalty.lower).max(axis=1)
-    # Columns well below their threshold would only make the model dearer.
-    near = np.flatnonzero((pressure > -0.2 * penalty.upper[:, 0]) & geometry.live & ~inside)
+    inside = geometry.live & penalty.support(x).any(axis=1)
+    nearly = np.abs(penalty.excess(slope / -_NEAR)).max(axis=1)
+    near = np.flatnonzero((nearly > 0) & geometry.live & ~inside)
     # The sparse columns that enter late are mostly short, so they cost little.
     growth = 2 if geometry.sparse else 1
     room = max(
         growth * int(inside.sum()), _SMALLEST, geometry.size // (50 if geometry.sparse else 200)
     )
     if len(near) > room:
-        scores = pressure[near] / geometry.spread[near, 0]
+        past = np.abs(penalty.excess(-slope)[near]).max(axis=1)
+        # Columns past their threshold come first; the others only fill the room that is left.
+        scores = (past + EPSILON * nearly[near]) / geometry.spread[near, 0]
         near = near[np.argpartition(-scores, room)[:room]]
     inside[near] = True
-    return np.flatnonzero(inside)
+    return np.flatnonzero(penalty.whole_blocks(inside) & geometry.live)
