@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -11,7 +12,7 @@ import dask
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 from dask.threaded import get as threaded_get
-from distributed import Client, get_worker, wait
+from distributed import Client, get_worker, wait, worker_client
 
 
 class StateLost(RuntimeError):
@@ -32,7 +33,10 @@ class LocalBackend:
         self.n_threads: int = dask.config.get("num_workers", None) or CPU_COUNT
 
     def load(self, delayed: Sequence[Any]) -> list[Any]:
-        return list(dask.compute(*delayed, scheduler=self._get))
+        return list(dask.compute(*delayed, scheduler=self._get, optimize_graph=False))
+
+    def waiting(self) -> AbstractContextManager[Any]:
+        return nullcontext()
 
     def start(self, graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
         return list(self._get(graph, keys))
@@ -55,7 +59,15 @@ class ClientBackend:
         self.n_threads: int = max(sum(client.nthreads().values()), 1)
 
     def load(self, delayed: Sequence[Any]) -> list[Any]:
-        return self._client.compute(list(delayed))
+        return self._client.compute(list(delayed), optimize_graph=False)
+
+    def waiting(self) -> AbstractContextManager[Any]:
+        """Inside a task, hand its thread back to the worker, or the fit's tasks may get none."""
+        try:
+            get_worker()
+        except ValueError:
+            return nullcontext()
+        return worker_client()
 
     def start(self, graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
         return list(self._client.get(graph, keys, sync=False))

@@ -1,10 +1,8 @@
-"""From Dask collections, however they are chunked, to chunks of whole rows that line up."""
+"""From Dask collections, however they are chunked, to chunks of whole rows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any
 
 import dask
@@ -13,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from .._problem.arrays import Array
-from .cluster import Cluster, Spread
 
 
 def is_frame(collection: Any) -> bool:
@@ -46,21 +43,15 @@ def join_rows(*pieces: Any) -> Any:
     return np.concatenate(pieces)
 
 
-def row_chunks(collection: Any, read: Callable[[Any], Any]) -> list[Any]:
-    """The delayed `read(chunk)` for chunks of whole rows."""
-    grid = collection.to_delayed()
-    if is_frame(collection) or collection.ndim == 1:
-        rows = [[piece] for piece in grid]
-    else:
-        # Chunks that are split by columns are split as often by rows, so they keep their size.
-        count, cut = grid.shape[1], dask.delayed(_cut_rows, pure=False)
-        rows = [
-            [cut(piece, index, count) if count > 1 else piece for piece in row]
-            for row in grid
-            for index in range(count)
-        ]
-    reader = dask.delayed(partial(_read_joined, read), name="read_rows", pure=False)
-    return [reader(*row) for row in rows]
+def row_chunks(collection: Any) -> list[Any]:
+    """Delayed chunks of whole rows. Dask's optimiser would part them from other collections'."""
+    grid = collection.to_delayed(optimize_graph=False)
+    if is_frame(collection) or grid.size == len(grid):
+        return list(grid) if is_frame(collection) else grid.ravel().tolist()
+    # Chunks that are split by columns are split as often by rows, so they keep their size.
+    count = grid.shape[1]
+    cut, join = (dask.delayed(function, pure=False) for function in (_cut_rows, join_columns))
+    return [join([cut(piece, k, count) for piece in row]) for row in grid for k in range(count)]
 
 
 def _cut_rows(piece: Any, index: int, count: int) -> Any:
@@ -68,25 +59,5 @@ def _cut_rows(piece: Any, index: int, count: int) -> Any:
     return piece[n_rows * index // count : n_rows * (index + 1) // count]
 
 
-def _read_joined(read: Callable[[Any], Any], *pieces: Any) -> Any:
-    return read(join_columns(pieces))
-
-
 def edges_of(lengths: Sequence[int] | Array) -> Array:
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
-
-
-def realign(cluster: Cluster, source: Spread, have: Array, want: Array) -> Spread:
-    """Cut a vector whose chunks end at the edges `have` into non-empty chunks at `want`."""
-    calls = []
-    for start, stop in pairwise(want):
-        first, last = np.searchsorted(have, [start, stop - 1], side="right") - 1
-        pieces = [source.parts[at] for at in range(first, last + 1) if have[at] < have[at + 1]]
-        calls.append((start - have[first], stop - have[first], *pieces))
-    return cluster.tasks(_span, calls)
-
-
-def _span(start: int, stop: int, *pieces: Array) -> Array:
-    whole = join_rows(*pieces)
-    # A view would keep all of its base alive.
-    return whole if stop - start == len(whole) else whole[start:stop].copy()

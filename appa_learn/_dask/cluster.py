@@ -143,6 +143,12 @@ class Cluster:
         self._sent.update(spreads)
 
     @contextmanager
+    def session(self) -> Iterator[None]:
+        """The `scope` of all that a fit or a score does."""
+        with self._backend.waiting(), self.scope():
+            yield
+
+    @contextmanager
     def attempt(self) -> Iterator[None]:
         """A `scope` whose values lose long histories. Its caller must expect `StateLost`."""
         self._expendable = WeakSet()

@@ -134,11 +134,12 @@ class LinearModel(CallbackSupport, BaseEstimator):
         return predict_lazily(self, method, X)
 
     def _score(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
-        predicted = self.predict(X)
-        if is_dask(predicted):
+        if is_dask(X):
             from appa_learn._estimators.chunked.predictions import gather
 
-            y, predicted, sample_weight = gather(y, predicted, sample_weight)
+            predicted, y, sample_weight = gather(self, X, y, sample_weight)
+        else:
+            predicted = self.predict(X)
         return metric(y, predicted, sample_weight=sample_weight)
 
     def set_params(self, **params: Any) -> Self:

@@ -1,10 +1,12 @@
 """Data, ways to chunk it, and the judge that the Dask tests share."""
 
+import os
 import time
 
 import dask
 import dask.array as da
 import numpy as np
+import psutil
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.callback import FitCallback
@@ -66,6 +68,13 @@ def wait_until(condition, seconds=30):
     while not condition():
         assert time.monotonic() < deadline, "The cluster did not reach the expected state."
         time.sleep(0.02)
+
+
+def kill_the_fullest_worker(client):
+    """Kill, without warning, the process that holds most of the fit. Its nanny starts another."""
+    held = client.has_what()
+    address = max(held, key=lambda worker: len(held[worker]))
+    psutil.Process(client.run(os.getpid, workers=[address])[address]).kill()
 
 
 class AfterStage(FitCallback):

@@ -1,23 +1,20 @@
 """A dead worker costs only time, the graph stays flat, and no fit leaves anything behind."""
 
-import os
-
 import dask.array as da
 import numpy as np
-import psutil
 import pytest
 
 from appa_learn import APPAClassifier
 from appa_learn._dask import cluster as rounds
 from appa_learn.solvers import ACM, ASDCA
-from tests.distributed.support import AfterStage, assert_same_optimum, make_data, split, wait_until
-
-
-def kill_the_fullest_worker(client):
-    """Kill, without warning, the process that holds most of the fit. Its nanny starts another."""
-    held = client.has_what()
-    address = max(held, key=lambda worker: len(held[worker]))
-    psutil.Process(client.run(os.getpid, workers=[address])[address]).kill()
+from tests.distributed.support import (
+    AfterStage,
+    assert_same_optimum,
+    kill_the_fullest_worker,
+    make_data,
+    split,
+    wait_until,
+)
 
 
 def assert_nothing_is_left(client):

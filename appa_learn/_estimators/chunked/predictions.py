@@ -6,12 +6,14 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from appa_learn._dask.chunks import check_collection, is_frame, join_columns
+from appa_learn._dask.cluster import Cluster
+from appa_learn._dask.table import read_table
+from appa_learn._dask.together import Source
 from appa_learn._problem.arrays import Array
 
 
@@ -47,6 +49,17 @@ def predict_lazily(estimator: Any, method: str, X: Any) -> da.Array:
     return da.blockwise(apply, index, X, "ij", new_axes=extra, meta=empty, align_arrays=False)
 
 
-def gather(*vectors: Any) -> tuple[Any, ...]:
-    """Compute those that are lazy. One at a time, since Dask warns of arrays and frames mixed."""
-    return tuple(dask.compute(vector, traverse=False)[0] for vector in vectors)
+def gather(estimator: Any, X: Any, y: Any, sample_weight: Any) -> list[Any]:
+    """The predictions, y and the weights, with their rows together."""
+    empty = predict_lazily(estimator, "predict", X)._meta
+    sources = {
+        "X": Source(X, (2,), partial(_apply, _light_copy(estimator), "predict", empty)),
+        "y": Source(y, (1, 2), np.asarray),
+    }
+    if sample_weight is not None:
+        sources["sample_weight"] = Source(sample_weight, (1,), np.asarray)
+    cluster = Cluster()
+    with cluster.session():
+        table = read_table(cluster, sources)
+        found = [np.concatenate(cluster.fetch(table.column(name))) for name in sources]
+    return [*found, None][:3]

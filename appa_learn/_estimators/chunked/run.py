@@ -21,7 +21,7 @@ class ChunkedRun(Run):
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self._cluster = Cluster()
         with ExitStack() as cleanup:
-            cleanup.enter_context(self._cluster.scope())
+            cleanup.enter_context(self._cluster.session())
             super().__init__(estimator, X, y, sample_weight)
             self._cleanup = cleanup.pop_all()
         # The chunks are what runs in parallel, so problems take their turns.

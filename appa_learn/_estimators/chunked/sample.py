@@ -7,14 +7,15 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-import dask
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import validate_data
 
-from appa_learn._dask.chunks import check_collection, edges_of, is_frame, realign, row_chunks
-from appa_learn._dask.cluster import Cluster, Each, Spread
+from appa_learn._dask.chunks import edges_of, is_frame
+from appa_learn._dask.cluster import Cluster, Spread
+from appa_learn._dask.table import read_table
+from appa_learn._dask.together import Source
 from appa_learn._estimators import inputs
 from appa_learn._problem import check_compressed
 from appa_learn._problem.arrays import Array
@@ -48,80 +49,41 @@ def read_sample(
 ) -> ChunkedSample:
     """Check the arguments of `fit`, and record the features' count and names on the estimator."""
     inputs.check_target_given(estimator, y)
-    check_collection(X, "X", (2,))
     classifier = is_classifier(estimator)
     constant = 1.0 if sample_weight is None else sample_weight
-    vectors = [_delayed(y, "y", (1, 2), _read_labels if classifier else _read_targets)]
+    sources = {
+        "X": Source(X, (2,), _read_matrix),
+        "y": Source(y, (1, 2), _read_labels if classifier else _read_targets),
+    }
     if isinstance(constant, Real):
         _read_weights(np.array([constant]))
     else:
-        vectors.append(_delayed(sample_weight, "sample_weight", (1,), _read_weights))
-    matrix, *loaded = cluster.load(row_chunks(X, _read_matrix), *vectors)
-    calls = [(part, False) for spread in (matrix, *loaded) for part in spread.parts]
-    if classifier:
-        at = slice(len(matrix), len(matrix) + len(loaded[0]))
-        calls[at] = [(part, True) for part in loaded[0].parts]
-    outlines = iter(cluster.fetch(cluster.tasks(_outline, calls)))
-    of_X, of_y, *of_weights = ([next(outlines) for _ in each.parts] for each in (matrix, *loaded))
-
-    lengths = np.array([outline.shape[0] for outline in of_X], dtype=np.int64)
-    kept = np.flatnonzero(lengths)
-    n_rows, n_features = int(lengths.sum()), _width(of_X)
+        sources["sample_weight"] = Source(sample_weight, (1,), _read_weights)
+    table = read_table(cluster, sources)
+    matrix, targets = table.column("X"), table.column("y")
+    n_features = table.shapes["X"][1]
     _record_features(estimator, X, n_features)
-    y_edges = edges_of([outline.shape[0] for outline in of_y])
-    inputs.check_same_length(n_rows, int(y_edges[-1]))
-    edges = edges_of(lengths[kept])
-    targets = realign(cluster, loaded[0], y_edges, edges)
-    if of_weights:
-        weight_edges = edges_of([outline.shape[0] for outline in of_weights[0]])
-        if weight_edges[-1] != n_rows:
-            raise ValueError(
-                f"sample_weight must have one value per row, shape ({n_rows},). "
-                f"Got shape ({weight_edges[-1]},)."
-            )
-        weights = realign(cluster, loaded[1], weight_edges, edges)
+    if isinstance(constant, Real):
+        weights = cluster.map(_constant_weights, targets, float(constant))
     else:
-        weights = cluster.map(np.full, Each(lengths[kept]), float(constant))
-    matrix = cluster.select(matrix, kept)
-    if len({of_X[at].sparse for at in kept}) > 1:
-        matrix = cluster.map(sparse.csr_array, matrix)
-    targets, weights = (cluster.map(_beside, vector, matrix) for vector in (targets, weights))
+        weights = table.column("sample_weight")
 
     labels = None
     if classifier:
-        labels = _merge_labels([outline.labels for outline in of_y if outline.shape[0]])
+        labels = np.unique(np.concatenate(cluster.fetch(cluster.map(np.unique, targets))))
         targets, stand_ins = cluster.map(partial(np.searchsorted, labels), targets), len(labels)
         totals = cluster.total(cluster.map(np.bincount, targets, weights, stand_ins))
         y = np.arange(stand_ins)
     else:
         totals = np.array([cluster.total(cluster.map(np.sum, weights))])
-        y = np.zeros((1, *next(outline.shape[1:] for outline in of_y if outline.shape[0])))
+        y = np.zeros((1, *table.shapes["y"][1:]))
     chunks = Chunks(cluster, matrix, targets, weights, _column_edges(X, n_features))
     names = getattr(estimator, "feature_names_in_", None)
     return ChunkedSample(np.empty((0, n_features)), y, sample_weight, labels, names, totals, chunks)
 
 
-@dataclass(frozen=True)
-class _Outline:
-    shape: tuple[int, ...]
-    sparse: bool
-    labels: Array | None
-
-
-def _outline(chunk: Any, labelled: bool) -> _Outline:
-    return _Outline(chunk.shape, sparse.issparse(chunk), np.unique(chunk) if labelled else None)
-
-
-def _beside(vector: Array, X: Any) -> Array:
-    """Depending on X puts the vector on X's worker. Otherwise it would keep being sent there."""
-    return vector
-
-
-def _delayed(vector: Any, name: str, dimensions: tuple[int, ...], read: Any) -> list[Any]:
-    if not dask.is_dask_collection(vector):
-        return [dask.delayed(read(vector), traverse=False, pure=False)]
-    check_collection(vector, name, dimensions)
-    return row_chunks(vector, read)
+def _constant_weights(y: Array, weight: float) -> Array:
+    return np.full(len(y), weight)
 
 
 def _read_matrix(chunk: Any) -> Any:
@@ -154,21 +116,6 @@ def _read_weights(chunk: Any) -> Array | None:
     if len(chunk) == 0:
         return np.empty(0)
     return inputs.read_weights(chunk, "sample_weight", len(chunk), "a chunk's row")
-
-
-def _merge_labels(found: list[Array]) -> Array:
-    if len({labels.dtype.kind in "OUST" for labels in found}) > 1:
-        raise ValueError("Unknown label type: y is text in some chunks and numbers in others.")
-    return np.unique(np.concatenate(found))
-
-
-def _width(outlines: list[_Outline]) -> int:
-    widths = sorted({outline.shape[1] for outline in outlines if outline.shape[0]})
-    if not widths:
-        raise ValueError("Found array with 0 sample(s): every chunk of X is empty.")
-    if len(widths) > 1:
-        raise ValueError(f"The chunks of X differ in their number of columns: {widths}.")
-    return widths[0]
 
 
 def _record_features(estimator: Any, X: Any, n_features: int) -> None:
