@@ -2,18 +2,23 @@
 PYTHON ?= python3
 VENV := .venv
 BENCH_VENV := .venv-bench
+OLDEST_VENV := .venv-oldest
 BIN := $(CURDIR)/$(VENV)/bin
 KERNELS := $(wildcard $(addprefix appa_learn/_kernels/*.,pyx pxd h))
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint notebooks doc dist check-dist bench reproduce sanitize clean
+.PHONY: demo test test-oldest lint notebooks doc dist check-dist bench reproduce sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/built $(VENV)/test.extra
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+# The oldest SciPy has no wheels beyond Python 3.12.
+test-oldest: $(OLDEST_VENV)/built
+	$(ONE_THREAD) $(OLDEST_VENV)/bin/python -m pytest -q -n 2 $(ARGS)
 
 lint: $(VENV)/test.extra $(VENV)/dev.extra
 	$(BIN)/ruff check . .ci
@@ -52,13 +57,13 @@ sanitize: $(VENV)/test.extra $(VENV)/dev.extra
 		$(BIN)/python -m pytest -q --capture=sys $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(BENCH_VENV) build dist *.egg-info doc/_build doc/generated
+	rm -rf $(VENV) $(BENCH_VENV) $(OLDEST_VENV) build dist *.egg-info doc/_build doc/generated
 	rm -rf .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	rm -f appa_learn/_kernels/*.c appa_learn/_kernels/*.so
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
-$(VENV)/pyvenv.cfg:
-	$(PYTHON) -m venv $(VENV)
+$(VENV)/pyvenv.cfg $(OLDEST_VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(@D)
 
 # The peers are pinned for Python 3.12. A pyenv shim exists even when its version is not active,
 # so each candidate is tried.
@@ -70,7 +75,8 @@ $(BENCH_VENV)/pyvenv.cfg:
 	done; \
 	echo "The benchmark needs Python 3.12: make bench PYTHON=/path/to/python3.12" >&2; exit 1
 
-$(VENV)/built $(BENCH_VENV)/built: %/built: $(KERNELS) setup.py pyproject.toml | %/pyvenv.cfg
+$(VENV)/built $(BENCH_VENV)/built $(OLDEST_VENV)/built: \
+		%/built: $(KERNELS) setup.py pyproject.toml | %/pyvenv.cfg
 	$*/bin/python -m pip install -q --editable .
 	touch $@
 
@@ -78,6 +84,13 @@ $(VENV)/built $(BENCH_VENV)/built: %/built: $(KERNELS) setup.py pyproject.toml |
 $(VENV)/%.extra: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python .ci/requirements.py $* > $@.txt
 	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
+
+$(OLDEST_VENV)/built: | $(OLDEST_VENV)/pinned
+
+$(OLDEST_VENV)/pinned: pyproject.toml | $(OLDEST_VENV)/pyvenv.cfg
+	$(OLDEST_VENV)/bin/python .ci/requirements.py test --oldest > $@.txt
+	$(OLDEST_VENV)/bin/python -m pip install -q --only-binary :all: -r $@.txt
 	touch $@
 
 $(VENV)/reproduce: | $(VENV)/pyvenv.cfg

@@ -99,7 +99,8 @@ class LinearModel(CallbackSupport, BaseEstimator):
             tasks = run.pose(run.sample, run.n_threads)
             run.expect(tasks.count)
             fit = Fit(run, tasks, self._previous_model(), self._shape_model)
-            root = open_fit_task(self, X, y, run.sample.weights, routed, *fit.layout)
+            weights = getattr(run.sample, "weights", sample_weight)
+            root = open_fit_task(self, X, y, weights, routed, *fit.layout)
             outcomes = fit.solve(root, None, run.model.l1_ratio)
             self._adopt(fit, outcomes)
             root.end(dict)
@@ -196,7 +197,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
     _flattens_column: ClassVar[bool] = False
 
     def _shape_model(self, coef: np.ndarray, intercept: np.ndarray, tasks: Tasks) -> dict[str, Any]:
-        if tasks.sample.y.ndim == 1 or (self._flattens_column and len(coef) == 1):
+        if not tasks.sample.target_shape or (self._flattens_column and len(coef) == 1):
             return {"coef_": coef[0], "intercept_": float(intercept[0])}
         return super()._shape_model(coef, intercept, tasks)
 
@@ -292,7 +293,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         if is_dask(X):
             return self._lazily("predict", X)
         winners = winning_class(self._scores(X))
-        return self.classes_[winners]
+        return self.classes_.take(winners)
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return the share of rows whose class is predicted.

@@ -1,5 +1,6 @@
 """Cross-validation along warm-started paths: the folds, their scores, and the final fit."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -75,7 +76,7 @@ class PathCV(LinearModel):
         with Run(self, X, y, sample_weight) as run:
             routed = route_metadata(self, run.sample.weights, params, direct=("groups",))
             tasks = run.pose(run.sample, run.n_threads)
-            score = HeldOutScore(self, run, tasks, routed)
+            score = HeldOutScore(self, run.sample, routed)
             folds = self._split(run, params if routed is None else routed.splitter.split)
             l1_ratios = self._l1_ratios()
             grids = -np.sort(-alpha_grids(run, tasks, self.alphas, self.eps, l1_ratios))
@@ -105,13 +106,18 @@ class PathCV(LinearModel):
             self._adopt(fit, outcomes)
             refit.end(dict)
             root.end(dict)
+        if score.ignored_weights:
+            warnings.warn(
+                "`scoring` does not support sample_weight, so held-out rows count equally.",
+                stacklevel=3,
+            )
         in_folds = [outcome for result in results for outcome in result.outcomes]
         warn_if_short(self, outcomes + in_folds)
         return self
 
     def _split(self, run: Run, metadata: dict[str, Any]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each fold's training and test rows, as positions."""
-        X, y = run.sample.X, run.sample.targets
+        X, y = run.sample.X, run.sample.given_y
         cv = self.cv
         if cv is None and is_classifier(self):
             # Stratified folds cannot outnumber the rows of the largest class.
@@ -163,7 +169,8 @@ def _try_fold(
     """Fit and score every path on one copy of the fold's training rows; None if cancelled."""
     try:
         tasks = run.pose(run.sample.rows(train), n_threads)
-        score.check_fold(tasks, test)
+        if run.sample.weights is not None and not run.sample.weights[test].any():
+            raise ValueError("sample_weight is zero for every test row.")
     except ValueError as error:
         raise ValueError(f"In fold {number} of the cross-validation: {error}") from error
     scores, outcomes, leaders = np.empty(grids.shape), [], []
@@ -178,9 +185,15 @@ def _try_fold(
     return FoldResult(scores, outcomes, leaders[scores.max(axis=1).argmax()])
 
 
+def mean_over_folds(scores: np.ndarray) -> np.ndarray:
+    """Average the last axis, without the folds on which no model has a score."""
+    scored = ~np.isnan(scores).all(axis=tuple(range(scores.ndim - 1)))
+    return (scores[..., scored] if scored.any() else scores).mean(axis=-1)
+
+
 def _choose(scores: np.ndarray) -> tuple[int, int]:
     """Return the position of the best mean score. A tie goes to the stronger penalty."""
-    means = scores.mean(axis=-1)
+    means = mean_over_folds(scores)
     if np.isnan(means).all():
         folds = np.flatnonzero(np.isnan(scores).any(axis=(0, 1))).tolist()
         raise ValueError(

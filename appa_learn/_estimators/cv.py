@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from appa_learn._estimators.appa import AnyLossClassifier, AnyLossRegressor
 from appa_learn._estimators.base import LinearRegressor
 from appa_learn._estimators.checks import NONE, RATIO, Rule, either, sequence_of
-from appa_learn._estimators.cross_validation import PathCV
+from appa_learn._estimators.cross_validation import PathCV, mean_over_folds
 from appa_learn._estimators.declaration import parameters, public_estimator
 from appa_learn._estimators.tasks import Model
 from appa_learn._schedules import AcceleratedAPPA, AdaptReg
@@ -54,7 +54,7 @@ class ScoredCV(PathCV):
     def _score_attributes(self, scores: np.ndarray) -> dict[str, Any]:
         return {
             "score_path_": scores[0] if len(scores) == 1 else scores,
-            "best_score_": float(np.nanmax(scores.mean(axis=-1))),
+            "best_score_": float(np.nanmax(mean_over_folds(scores))),
         }
 
 
@@ -162,8 +162,9 @@ class APPAClassifierCV(ScoredCV, AnyLossClassifier):
     {classification loss}
     {l1 ratios}
     scoring : str, callable or None, default=None
-        Any scikit-learn scorer. None, the fastest, is accuracy. It also allows a fold whose
-        training rows lack a class: that class is then never predicted.
+        Any scikit-learn scorer. None, the fastest, is accuracy. A class that a fold's
+        training rows lack is never predicted there. A fold on which the score is undefined, such
+        as an AUC on one class, is NaN in `score_path_` and is left out of the mean.
     {parameters}
 
     Attributes

@@ -27,7 +27,7 @@ PARAMETERS = {
     "class_weight": (
         'dict, "balanced" or None',
         'Multiplies the weight of each row by that of its class. "balanced" gives every class the '
-        "same total. A class left with no weight is dropped from `classes_`, like its rows.",
+        "same total. A class left with no weight stays in `classes_`, and is never predicted.",
     ),
     "accelerated": ("bool", "Run Accelerated APPA, which extrapolates the centre, or plain APPA."),
     "alphas": (
@@ -70,8 +70,8 @@ PARAMETERS = {
     ),
     "n_jobs": (
         "int or None",
-        "Threads: None is one, -1 is one a core. They go to folds, targets or one-versus-rest "
-        "problems first, and otherwise to the solver.",
+        "Threads: -1 is one a core, and None is one unless ``joblib.parallel_config`` says more. "
+        "They go to folds, targets or one-versus-rest problems first, and otherwise to the solver.",
     ),
     "verbose": (
         "int",

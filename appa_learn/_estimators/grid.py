@@ -9,6 +9,7 @@ from appa_learn._estimators.checks import is_integer
 from appa_learn._estimators.run import Run
 from appa_learn._estimators.tasks import Tasks
 from appa_learn._problem import Dataset
+from appa_learn._problem.sample import LocalSample
 from appa_learn._schedules import Solution
 
 # The grid's only value when no strength makes a difference, as in scikit-learn.
@@ -40,7 +41,8 @@ def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
     """Return the L1 strength from which every penalised coefficient of every problem is zero."""
     if not (weights > 0).any():
         return 0.0
-    return max(_problem_threshold(run, tasks.data(k), k, weights) for k in range(tasks.count))
+    each = (_problem_threshold(run, tasks.data(t), k, weights) for k, t in enumerate(tasks.all))
+    return max(each, default=0.0)
 
 
 def _problem_threshold(run: Run, data: Dataset, k: int, weights: np.ndarray) -> float:
@@ -82,23 +84,19 @@ def _ridge_range(tasks: Tasks, weights: np.ndarray, eps: float) -> tuple[float, 
     if not used.any():
         return 0.0, 0.0
     curvatures = geometry.scale[:-1, 0][used] / weights[used] * _loss_curvature(tasks)
-    rows = (
-        geometry.n_rows if tasks.sample.weights is None else _effective_rows(tasks.sample.weights)
-    )
+    # Integer weights act as copies, and rows with tiny weights still count.
+    rows = max(float(tasks.sample.totals.sum()), geometry.n_rows)
     return 10 * curvatures.sum(), eps * len(curvatures) * float(
         np.quantile(curvatures, 0.25)
     ) / rows
-
-
-def _effective_rows(weights: np.ndarray) -> float:
-    """Count rows so that integer weights act as copies, and tiny weights still count as rows."""
-    return max(float(weights.sum()), float(np.count_nonzero(weights)))
 
 
 def _loss_curvature(tasks: Tasks) -> float:
     """Return the order of the loss's curvature. If it grows linearly, that depends on y's unit."""
     model, sample = tasks.model, tasks.sample
     if tasks.classes is not None or model.loss.startswith("squared"):
+        return 1.0
+    if not isinstance(sample, LocalSample):
         return 1.0
     deviations = np.abs(sample.y - np.average(sample.y, axis=0, weights=sample.weights))
     spread = float(np.average(deviations, axis=0, weights=sample.weights).mean()) or 1.0

@@ -2,21 +2,33 @@
 
 import copy
 import inspect
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.metrics import check_scoring
 
-from appa_learn._estimators.run import Run
 from appa_learn._estimators.scores import BLOCK_VALUES, linear_scores, winning_class
 from appa_learn._estimators.tasks import Tasks
+from appa_learn._problem.sample import LocalSample
 
 
 def make_scorer(estimator: Any) -> Any:
     """Return the scorer that the user chose, or None for the default score."""
     scoring = getattr(estimator, "scoring", None)
     return None if scoring is None else check_scoring(estimator, scoring)
+
+
+class _Arguments(NamedTuple):
+    """What a scorer is shown: some rows, their metadata, and the classes that the model keeps."""
+
+    rows: np.ndarray
+    metadata: dict[str, Any]
+    classes: np.ndarray | None = None
+    # Whether rows were added, which only their zero weights keep out of the score.
+    padded: bool = False
 
 
 class HeldOutScore:
@@ -26,16 +38,18 @@ class HeldOutScore:
     minus the mean squared error. It takes one matrix product for the whole path.
     """
 
-    def __init__(self, estimator: Any, run: Run, whole: Tasks, routed: Any) -> None:
-        self._estimator, self._sample, self._classes = estimator, run.sample, whole.classes
+    def __init__(self, estimator: Any, sample: LocalSample, routed: Any) -> None:
+        self._estimator, self._sample = estimator, sample
         self._scorer = make_scorer(estimator)
         self._metadata: dict[str, Any] = {}
+        # Whether the scorer's metric turned out to take no sample weights.
+        self.ignored_weights = False
         if self._scorer is None:
             return
         if routed is not None:
             self._metadata = dict(routed.scorer.score)
-        elif run.sample.weights is not None:
-            self._metadata = {"sample_weight": run.sample.weights}
+        elif sample.weights is not None:
+            self._metadata = {"sample_weight": sample.weights}
             arguments = inspect.signature(self._scorer).parameters.values()
             if not any(a.name == "sample_weight" or a.kind is a.VAR_KEYWORD for a in arguments):
                 raise ValueError(
@@ -43,37 +57,77 @@ class HeldOutScore:
                     "Give that function a sample_weight parameter."
                 )
 
-    def check_fold(self, fold: Tasks, test: np.ndarray) -> None:
-        """Refuse a fold whose score would be undefined or misleading."""
-        weights = self._sample.weights
-        if weights is not None and not weights[test].any():
-            raise ValueError("sample_weight is zero for every test row.")
-        if self._scorer is None or self._classes is None or fold.classes is None:
-            return
-        # A scorer would pair the columns of predict_proba with the wrong classes.
-        if missing := np.setdiff1d(self._classes, fold.classes).tolist():
-            raise ValueError(
-                f"The training rows have no sample of the classes {missing}. Use stratified "
-                "folds, merge or drop rare classes, or leave scoring=None, which allows this."
-            )
-
     def __call__(
         self, fold: Tasks, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray
     ) -> np.ndarray:
         """Return a score for each model of a path that was fitted on `fold`."""
         if self._scorer is None:
             return self._default(fold, coefs, intercepts, test)
-        held_out, n_rows = self._sample.rows(test), len(self._sample.y)
-        metadata = {
-            name: np.asarray(value)[test] if np.shape(value)[:1] == (n_rows,) else value
+        failures: list[Exception] = []
+        scores = None
+        for arguments in self._attempts(test):
+            try:
+                scores = self._by_scorer(fold, coefs, intercepts, arguments)
+            except (TypeError, ValueError) as error:
+                failures.append(error)
+            else:
+                # NaN for the rows as they are is the scorer's own verdict.
+                if not failures or not np.isnan(scores).all():
+                    break
+        if scores is None:
+            raise failures[0]
+        return scores
+
+    def _attempts(self, test: np.ndarray) -> Iterator[_Arguments]:
+        """Yield the test rows, then ways round the lack of a class, which some metrics refuse."""
+        sample, metadata = self._sample, self._metadata_of(test)
+        yield _Arguments(test, metadata)
+        if sample.labels is None or len(present := np.unique(sample.y[test])) == len(sample.labels):
+            return
+        # A row without weight names its class and adds nothing. But it gives the class no AUC.
+        if "roc_auc" not in repr(self._scorer):
+            first_rows = np.unique(sample.y, return_index=True)[1]
+            rows = np.append(test, np.delete(first_rows, present))
+            weights = np.zeros(len(rows))
+            weights[: len(test)] = metadata.get("sample_weight", 1.0)
+            yield _Arguments(
+                rows, {**self._metadata_of(rows), "sample_weight": weights}, None, True
+            )
+        yield _Arguments(test, metadata, present)
+
+    def _metadata_of(self, rows: np.ndarray) -> dict[str, Any]:
+        per_row = self._sample.y.shape[:1]
+        return {
+            name: np.asarray(value)[rows] if np.shape(value)[:1] == per_row else value
             for name, value in self._metadata.items()
         }
+
+    def _by_scorer(
+        self, fold: Tasks, coefs: np.ndarray, intercepts: np.ndarray, arguments: _Arguments
+    ) -> np.ndarray:
+        held_out = self._sample.rows(arguments.rows)
+        metadata, kept = arguments.metadata, arguments.classes
         model = copy.copy(self._estimator)
         vars(model).pop("feature_names_in_", None)  # the held-out rows are a plain array
-        scores, targets = [], held_out.targets
+        if kept is not None:
+            if len(kept) == 1:
+                return np.full(len(coefs), math.nan)
+            coefs, intercepts = coefs[:, kept], intercepts[:, kept]
+            if len(kept) == 2:
+                coefs, intercepts = np.diff(coefs, axis=1), np.diff(intercepts, axis=1)
+        scores, y = [], held_out.given_y
         for coef, intercept in zip(coefs, intercepts, strict=True):
             vars(model).update(model._shape_model(coef, intercept, fold))
-            scores.append(self._scorer(model, held_out.X, targets, **metadata))
+            if kept is not None:
+                model.classes_ = model.classes_.take(kept)
+            try:
+                scores.append(self._scorer(model, held_out.X, y, **metadata))
+            except TypeError as error:
+                if arguments.padded or "keyword argument 'sample_weight'" not in str(error):
+                    raise
+                self.ignored_weights = True
+                metadata = {name: metadata[name] for name in metadata.keys() - {"sample_weight"}}
+                scores.append(self._scorer(model, held_out.X, y, **metadata))
         return np.array(scores, dtype=np.float64)
 
     def _default(
@@ -92,8 +146,7 @@ class HeldOutScore:
             if fold.classes is None:
                 merits = -_errors(fold, block.y.reshape(len(z), 1, -1) - z).mean(axis=-1)
             else:
-                codes = np.searchsorted(np.asarray(sample.labels), fold.classes)
-                merits = codes[winning_class(z)] == block.y[:, None]
+                merits = winning_class(z) == block.y[:, None]
             totals += merits.sum(axis=0) if block.weights is None else block.weights @ merits
         return totals / (len(test) if sample.weights is None else sample.weights[test].sum())
 

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from appa_learn._schedules import Solution
+from appa_learn._schedules.loop import HISTORY_COLUMNS
 
 # Columns of the history that are settings, not amounts, and so cannot be added up.
 _SETTINGS = ("proximal_weight", "smoothing")
@@ -53,6 +54,12 @@ class Outcome:
     def out_of_time(cls, name: str) -> "Outcome":
         """Stand for a solve that was never begun."""
         return cls(name, math.nan, math.nan, False, "max_time", 0, "", {})
+
+    @classmethod
+    def without_solving(cls) -> "Outcome":
+        """Stand for a fit in which one class has all the weight, so that the minimum is zero."""
+        history = {name: np.zeros(1) for name in HISTORY_COLUMNS}
+        return cls("", 0.0, 0.0, True, "gap", 1, "none", history)
 
     @property
     def relative_gap(self) -> float:

@@ -59,11 +59,11 @@ def trace_path(
     Returns coefficients of shape (n_alphas, n_outputs, n_features), their intercepts, and each
     problem's outcomes, all in the order of `alphas`.
     """
-    coefs = np.zeros((len(alphas), tasks.count * tasks.width, run.n_features))
+    coefs = np.zeros((len(alphas), tasks.n_outputs, run.n_features))
     intercepts = np.zeros(coefs.shape[:2])
 
     def job(k: int) -> list[Outcome]:
-        data, rows, outcomes = tasks.data(k), tasks.outputs(k), dict[int, Outcome]()
+        data, rows, outcomes = tasks.data(tasks.all[k]), tasks.all[k].outputs, dict[int, Outcome]()
         path = Path(len(alphas), *run.settings)
         rng = run.generator(k) if fold is None else run.generator(k, fold)
         for i in np.argsort(-alphas, kind="stable"):
@@ -71,7 +71,7 @@ def trace_path(
                 return []
             parts = (
                 "" if fold is None else f"fold {fold}",
-                tasks.name(k),
+                tasks.all[k].name,
                 f"alpha={alphas[i]:.3g}",
             )
             name = ", ".join(filter(None, parts))
@@ -85,7 +85,9 @@ def trace_path(
             coefs[i, rows], intercepts[i, rows] = solution.coef.T, solution.intercept
         return [outcomes[i] for i in sorted(outcomes)]
 
-    return coefs, intercepts, run.map(job, tasks.count, n_threads)
+    outcomes = run.map(job, tasks.count, n_threads)
+    tasks.settle(coefs, intercepts)
+    return coefs, intercepts, outcomes or [[Outcome.without_solving()] * len(alphas)]
 
 
 def regularization_path(

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from appa_learn._estimators.callbacks import CallbackTask
 from appa_learn._estimators.checks import check_parameters, is_integer
-from appa_learn._estimators.inputs import Sample, is_dask, read_sample, read_weights
+from appa_learn._estimators.inputs import check_target_given, is_dask, read_sample
 from appa_learn._estimators.outcomes import Outcome
 from appa_learn._estimators.progress import Progress
-from appa_learn._estimators.tasks import Model, Tasks
+from appa_learn._estimators.tasks import SURE_MARGIN, Model, Tasks
 from appa_learn._estimators.threads import count_threads, map_on_threads
 from appa_learn._problem import Dataset, Problem, elastic_net
+from appa_learn._problem.inputs import read_weights
+from appa_learn._problem.sample import Sample
 from appa_learn._schedules import Knobs, Limits, Path, Schedule, Solution, Start, solve
 from appa_learn._solvers import Solver, resolve_solver
 
@@ -58,8 +61,9 @@ class Run:
         self.title = type(estimator).__name__
         self.model: Model = estimator._model()
         self.solver = resolve_solver(estimator.solver)
-        self.sample = self._read(estimator, X, y, sample_weight)
-        self.n_features: int = self.sample.X.shape[1]
+        check_target_given(estimator, y)
+        self.sample: Any = self._read(estimator, X, y, sample_weight)
+        self.n_features: int = self.sample.n_features
         self.penalty_weights = read_weights(
             estimator.penalty_weights, "penalty_weights", self.n_features, "feature"
         )
@@ -81,7 +85,7 @@ class Run:
         self._cancel = threading.Event()
 
     def _read(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
-        return read_sample(estimator, X, y, sample_weight)
+        return read_sample(estimator, X, y, sample_weight, is_classifier(estimator))
 
     def _solve(self, problem: Problem, *settings: Any) -> Solution:
         return solve(problem, *settings)
@@ -185,11 +189,14 @@ class Fit:
         describe: Callable[[np.ndarray, np.ndarray, Tasks], dict[str, Any]],
     ) -> None:
         self.run, self.tasks, self._describe = run, tasks, describe
-        shape = (tasks.count * tasks.width, run.n_features)
+        shape = (tasks.n_outputs, run.n_features)
         self._coef, self._intercept = np.zeros(shape), np.zeros(shape[0])
         self._warm = False
         if start is not None and start[0].shape == shape:
-            self._coef[:], self._intercept[:], self._warm = *start, True
+            self._coef[:], self._intercept[:] = start
+            # A class that had no weight then is a far worse start than none.
+            ruled_out = (np.abs(self._intercept) >= SURE_MARGIN) & ~self._coef.any(axis=1)
+            self._warm = tasks.classes is None or not ruled_out.any()
 
     @property
     def layout(self) -> tuple[int, bool]:
@@ -199,6 +206,7 @@ class Fit:
 
     def attributes(self) -> dict[str, Any]:
         """Return the estimator's attributes for the latest model of every problem."""
+        self.tasks.settle(self._coef, self._intercept)
         return self._describe(self._coef.copy(), self._intercept.copy(), self.tasks)
 
     def solve(self, parent: CallbackTask, alpha: float | None, l1_ratio: float) -> list[Outcome]:
@@ -206,7 +214,8 @@ class Fit:
         run, tasks = self.run, self.tasks
 
         def job(k: int) -> Outcome:
-            rows, alone = tasks.outputs(k), tasks.count == 1
+            posed, alone = tasks.all[k], tasks.count == 1
+            rows = posed.outputs
             task = parent if alone else parent.child("problem", k, run.limits.max_stages)
 
             def record(coef: np.ndarray, intercept: np.ndarray) -> None:
@@ -222,15 +231,15 @@ class Fit:
             start = None
             if self._warm:
                 start = Start(self._coef[rows].T.copy(), self._intercept[rows].copy())
-            strength = tasks.alpha(k) if alpha is None else alpha
-            problem = run.problem(tasks.data(k), strength, l1_ratio)
-            solution = run.solve(problem, run.generator(k), start, tasks.name(k), on_stage)
+            strength = tasks.alpha(posed) if alpha is None else alpha
+            problem = run.problem(tasks.data(posed), strength, l1_ratio)
+            solution = run.solve(problem, run.generator(k), start, posed.name, on_stage)
             record(solution.coef, solution.intercept)
             if not alone:
                 task.end(self.attributes)
-            return Outcome.of(solution, tasks.name(k))
+            return Outcome.of(solution, posed.name)
 
-        return run.map(job, tasks.count, run.n_threads)
+        return run.map(job, tasks.count, run.n_threads) or [Outcome.without_solving()]
 
 
 def _draw_entropy(random_state: Any) -> Any:

@@ -1,13 +1,17 @@
 """From checked data to the independent problems of a fit: one per target, or per class."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import compute_class_weight
 
-from appa_learn._estimators.inputs import Sample, refuse_non_finite_dense
-from appa_learn._problem import Dataset, Design, LocalData, make_loss
+from appa_learn._problem import Dataset, Loss, make_loss
+from appa_learn._problem.losses import MULTINOMIAL
+from appa_learn._problem.sample import Sample
+
+# exp(-750) is zero in float64, so at this margin a class has no probability and costs no loss.
+SURE_MARGIN = 750.0
 
 
 @dataclass(frozen=True)
@@ -27,118 +31,118 @@ class Model:
     unweighted_rest: bool = False
 
 
-class Tasks:
-    """The problems that one sample poses, over a shared `Design`.
+class Task(NamedTuple):
+    """One problem to solve."""
 
-    Attributes
-    ----------
-    count : int
-        The number of independent problems.
-    width : int
-        The coefficient vectors in each: one, unless the loss is multinomial.
-    classes : ndarray or None
-        The labels that carry any weight; None in regression.
+    # For messages; empty if there is no other problem.
+    name: str
+    # The rows of ``coef_`` that it fills.
+    outputs: slice | np.ndarray
+    # A column of y, or the target of each label.
+    targets: int | np.ndarray
+    # The weight of each label; None for ones.
+    factors: np.ndarray | None = None
+
+
+class Tasks:
+    """The problems that one sample poses, over a shared design.
+
+    With an intercept, a class without weight needs no solve: zero coefficients and an intercept
+    that rules it out cost nothing, so they are optimal. The same goes for a class that has all the
+    weight. Such outputs belong to no task, and `settle` fills them in.
     """
 
     def __init__(
         self, sample: Sample, model: Model, fit_intercept: bool, centre: bool, n_threads: int
     ) -> None:
-        self.sample, self.model = sample, model
-        self.classes: np.ndarray | None = None
-        self._y, self._weights = sample.y, sample.weights
-        self._own_class_weights: np.ndarray | None = None
-        if self._weights is not None and not self._weights.any():
+        self.sample, self.model, self.classes = sample, model, sample.labels
+        self._factors: np.ndarray | None = None
+        self._settled: dict[int, float] = {}
+        if not np.count_nonzero(sample.totals):
             raise ValueError("sample_weight is zero for every row; some weight must be positive.")
-
         if sample.labels is None:
-            self.count, self.width, n_classes = sample.y[0].size, 1, None
+            self.loss = make_loss(model.loss, epsilon=model.epsilon, quantile=model.quantile)
+            self.n_outputs = n = sample.target_shape[0] if sample.target_shape else 1
+            self.all = [Task(f"target {k}" if n > 1 else "", slice(k, k + 1), k) for k in range(n)]
         else:
-            n_classes = self._weigh_classes(sample.labels)
-            outputs = 1 if n_classes == 2 else n_classes
-            self.count, self.width = (1, outputs) if model.loss == "log_loss" else (outputs, 1)
-            n_classes = max(2, self.width)
-        self._loss = make_loss(
-            model.loss, n_classes=n_classes, epsilon=model.epsilon, quantile=model.quantile
-        )
-        self._options = {
-            "fit_intercept": fit_intercept,
-            "centre": centre,
-            "n_threads": max(1, n_threads // self.count),
-        }
-        self.design = self._make_design(self._weights)
+            self.all = self._classify(sample.labels, fit_intercept)
+        self.count = len(self.all)
+        self._options = fit_intercept, centre, max(1, n_threads // (self.count or 1))
+        self.design = sample.design(self._factors, *self._options)
 
-    def _make_design(self, weights: Any) -> Any:
-        try:
-            return Design(self.sample.X, weights, **self._options)
-        except ValueError:
-            # The design knows columns only by number.
-            refuse_non_finite_dense(self.sample.X, self.sample.names)
-            raise
+    def data(self, task: Task) -> Dataset:
+        """Build a problem's data. It is made on demand because it holds a value per row."""
+        shared = task.factors is self._factors
+        design = self.design if shared else self.sample.design(task.factors, *self._options)
+        return self.sample.dataset(design, self.loss, task.targets)
 
-    def _make_data(self, design: Any, y: np.ndarray, k: int) -> Dataset:
-        return LocalData(design, y, self._loss)
-
-    def data(self, k: int) -> Dataset:
-        """Build problem k's data. It is made on demand because it holds a value per row."""
-        weights = self._problem_weights(k)
-        shared = weights is self._weights
-        design = self.design if shared else self._make_design(weights)
-        if self.classes is None:
-            y = self._y if self._y.ndim == 1 else self._y[:, k]
-        elif self.width > 1:
-            y = self._y
-        else:
-            y = np.where(self._y == (k if self.count > 1 else 1), 1.0, -1.0)
-        return self._make_data(design, np.ascontiguousarray(y, dtype=np.float64), k)
-
-    def alpha(self, k: int) -> float:
-        """Return the model's penalty strength in problem k, against the mean loss."""
+    def alpha(self, task: Task) -> float:
+        """Return the model's penalty strength in a problem, against the mean loss."""
         if not self.model.summed_loss:
             return self.model.alpha
-        weights = self._problem_weights(k)
-        return self.model.alpha / (len(self._y) if weights is None else float(weights.sum()))
+        return self.model.alpha / float(self._totals(task.factors).sum())
 
-    def outputs(self, k: int) -> slice:
-        """Return the rows of ``coef_`` that problem k fills."""
-        return slice(k * self.width, (k + 1) * self.width)
+    def settle(self, coef: np.ndarray, intercept: np.ndarray) -> None:
+        """Fill in the outputs of no task, in one model or along a path."""
+        if not self._settled:
+            return
+        level = 0.0
+        if self.count and self.loss.width > 1:
+            # Only differences of multinomial scores count. The best is at least their mean, which
+            # no row of average weight takes below this level.
+            geometry, common = self.design.geometry, coef[..., self.all[0].outputs, :].mean(axis=-2)
+            reach = geometry.n_rows**0.5 * (np.abs(common) @ geometry.spread[:-1, 0])
+            level = common @ geometry.mean - reach
+        for output, margin in self._settled.items():
+            coef[..., output, :], intercept[..., output] = 0.0, level + margin
 
-    def name(self, k: int) -> str:
-        """Describe problem k for a message; empty if it is the only one."""
-        if self.count == 1:
-            return ""
-        return f"target {k}" if self.classes is None else f"class {self.classes[k]}"
+    def _totals(self, factors: np.ndarray | None) -> np.ndarray:
+        return self.sample.totals if factors is None else self.sample.totals * factors
 
-    def _problem_weights(self, k: int) -> np.ndarray | None:
-        if self._own_class_weights is None:
-            return self._weights
-        return self._times_weights(np.where(self._y == k, self._own_class_weights[k], 1.0))
-
-    def _times_weights(self, factors: np.ndarray) -> np.ndarray:
-        return factors if self._weights is None else factors * self._weights
-
-    def _weigh_classes(self, labels: np.ndarray) -> int:
-        """Apply the class weights, drop the classes that have no weight, and count the rest."""
-        totals = np.bincount(self._y, self._weights, len(labels))
-        kept = totals > 0
-        class_weight = self.model.class_weight
-        if class_weight is not None:
-            if class_weight == "balanced":
-                factors = np.zeros(len(labels))
-                factors[kept] = totals.sum() / (kept.sum() * totals[kept])
-            else:
-                factors = compute_class_weight(dict(class_weight), classes=labels, y=labels)
-            if self.model.unweighted_rest and kept.sum() > 2:
-                self._own_class_weights = factors[kept]
-            else:
-                kept &= factors > 0
-                self._weights = self._times_weights(factors[self._y])
-        self.classes = labels[kept]
-        if len(self.classes) < 2:
-            found = f"only one class, {self.classes[0]}" if kept.any() else "none"
+    def _classify(self, labels: np.ndarray, fit_intercept: bool) -> list[Task]:
+        n_classes, model = len(labels), self.model
+        if n_classes < 2:
             raise ValueError(
-                f"A classifier needs at least 2 classes with positive weight, but y has {found}."
+                f"A classifier needs at least 2 classes, but y has only one class, {labels[0]}."
             )
-        if not kept.all():
-            # Rows of a dropped class weigh nothing, so any valid code will do for them.
-            self._y = np.maximum(np.cumsum(kept) - 1, 0)[self._y]
-        return len(self.classes)
+        self.n_outputs = 1 if n_classes == 2 else n_classes
+        factors = _class_factors(model.class_weight, labels, self.sample.totals)
+        own_weight_only = factors is not None and model.unweighted_rest and n_classes > 2
+        self._factors = None if own_weight_only else factors
+        if not self._totals(factors).any():
+            raise ValueError("class_weight is zero for every class that has any sample weight.")
+        if n_classes > 2 and model.loss == "log_loss":
+            return self._joint_task(fit_intercept)
+
+        self.loss, tasks = make_loss(model.loss, n_classes=2), []
+        # Squared error is least at a margin of exactly 1; the others stay at their least beyond it.
+        sure = 1.0 if self.loss.quadratic else SURE_MARGIN
+        for output, code in enumerate(range(n_classes - self.n_outputs, n_classes)):
+            own = np.arange(n_classes) == code
+            weights = np.where(own, factors, 1.0) if own_weight_only else factors
+            totals = self._totals(weights)
+            if fit_intercept and not (totals[code] and totals[~own].any()):
+                self._settled[output] = sure if totals[code] else -sure
+            else:
+                name = f"class {labels[code]}" if n_classes > 2 else ""
+                tasks.append(Task(name, slice(output, output + 1), 2.0 * own - 1, weights))
+        return tasks
+
+    def _joint_task(self, fit_intercept: bool) -> list[Task]:
+        kept = (self._totals(self._factors) > 0) | (not fit_intercept)
+        outputs = np.flatnonzero(kept)
+        self.loss = Loss(2.0, -1.0, 1.0, family=MULTINOMIAL, width=len(outputs))
+        self._settled = dict.fromkeys(np.flatnonzero(~kept).tolist(), -SURE_MARGIN)
+        if len(outputs) == 1:
+            return []
+        # Rows of the other classes weigh nothing, so any valid code will do for them.
+        return [Task("", outputs, np.maximum(np.cumsum(kept) - 1.0, 0), self._factors)]
+
+
+def _class_factors(class_weight: Any, labels: np.ndarray, totals: np.ndarray) -> np.ndarray | None:
+    if class_weight is None:
+        return None
+    if class_weight != "balanced":
+        return compute_class_weight(dict(class_weight), classes=labels, y=labels)
+    share = totals.sum() / np.count_nonzero(totals)
+    return np.divide(share, totals, out=np.zeros(len(labels)), where=totals > 0)

@@ -2,62 +2,106 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
+# On Windows an endless wait does not notice Ctrl-C.
+_SECONDS_BETWEEN_WAKES = 0.1
+
 
 def count_threads(n_jobs: int | None) -> int:
-    """Resolve ``n_jobs``: None is one, -1 every core, -2 all but one."""
+    """Resolve ``n_jobs``: -1 is every core, -2 all but one, and None what joblib is set to."""
     if n_jobs is None:
-        return 1
+        wanted = joblib.effective_n_jobs(None)
+        # A joblib backend may count the cores of a whole cluster.
+        return 1 if wanted == 1 else min(wanted, joblib.cpu_count())
     return int(n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs))
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, then put back only what was changed here.
+class _SharedBlas:
+    """Some BLAS libraries have one setting for the whole process, so its users are counted."""
 
-    The setting is shared by the whole process. A fit that starts inside another's limit finds
-    one thread and so restores nothing; saving and restoring blindly would leave the limit behind.
+    lock = threading.Lock()
+    users = 0
+    to_restore: list[tuple[Any, int]] = []
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[Callable[[], None]]:
+    """Hold BLAS to one thread. Each new thread must first call the function that this yields.
+
+    A setting for the whole process is put back when the last of any overlapping fits ends.
     """
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    changed = [(lib, before) for lib in libraries if (before := lib.num_threads or 1) > 1]
+    blas = ThreadpoolController().select(user_api="blas")
+    per_thread = set()
+
+    def set_threads(counts: list[tuple[Any, int]]) -> None:
+        # From threadpoolctl 3.8, a thread that sets a count owns it until it leaves a limit.
+        with blas.select(user_api=[]).limit():
+            for library, count in counts:
+                library.set_num_threads(count)
+
+    def lower() -> list[tuple[Any, int]]:
+        found = [
+            (lib, count) for lib in blas.lib_controllers if (count := lib.num_threads or 1) > 1
+        ]
+        set_threads([(library, 1) for library, _ in found])
+        return found
+
+    def enter_thread() -> None:
+        per_thread.update(library for library, _ in lower())
+
+    with _SharedBlas.lock:
+        lowered = lower()
+        _SharedBlas.users += 1
     try:
-        for library, _ in changed:
-            library.set_num_threads(1)
-        yield
+        yield enter_thread
     finally:
-        for library, before in changed:
-            library.set_num_threads(before)
+        with _SharedBlas.lock:
+            _SharedBlas.users -= 1
+            set_threads([entry for entry in lowered if entry[0] in per_thread])
+            _SharedBlas.to_restore += [entry for entry in lowered if entry[0] not in per_thread]
+            if not _SharedBlas.users:
+                set_threads(_SharedBlas.to_restore)
+                _SharedBlas.to_restore = []
 
 
 def map_on_threads(
     job: Callable[[int], Result], count: int, n_threads: int, cancel: threading.Event
 ) -> list[Result]:
-    """Return ``[job(0), ..., job(count - 1)]``.
+    """Return ``[job(0), ..., job(count - 1)]``, each run under scikit-learn's configuration.
 
     On an error or Ctrl-C, `cancel` is set and the running jobs, which poll it, are waited for.
     """
-    if min(count, n_threads) == 1:
+    if min(count, n_threads) <= 1:
         return [job(k) for k in range(count)]
-    running = [threading.Lock() for _ in range(count)]
+    # scikit-learn's Parallel would carry this over too, but its threads race on warning filters.
+    configuration = get_config()
 
-    def guarded(k: int) -> Result | None:
-        with running[k]:
-            return None if cancel.is_set() else job(k)
+    def configured(k: int) -> Result:
+        with config_context(**configuration):
+            return job(k)
 
-    parallel = joblib.Parallel(min(count, n_threads), backend="threading", batch_size=1)
-    with single_threaded_blas():
+    with (
+        single_threaded_blas() as enter_thread,
+        ThreadPoolExecutor(min(count, n_threads), initializer=enter_thread) as pool,
+    ):
         try:
-            return parallel(joblib.delayed(guarded)(k) for k in range(count))
+            futures = [pool.submit(configured, k) for k in range(count)]
+            running = set(futures)
+            while running:
+                done, running = wait(running, _SECONDS_BETWEEN_WAKES, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
         except BaseException:
             cancel.set()
-            for lock in running:
-                with lock:
-                    pass
+            pool.shutdown(cancel_futures=True)
             raise
+    return [future.result() for future in futures]

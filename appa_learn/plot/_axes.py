@@ -42,3 +42,14 @@ def styled(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     from matplotlib.lines import Line2D
 
     return {**defaults, **normalize_kwargs(given, Line2D)}
+
+
+def add_legend(ax: Any, lines: list[Any], **properties: Any) -> None:
+    """Show the labels as plain text. Matplotlib would hide "_id", and read "$1-$2" as a formula."""
+    others = [handle for handle in ax.get_legend_handles_labels()[0] if handle not in lines]
+    handles = others + lines
+    legend = ax.legend(handles, [" "] * len(handles), **properties)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label())
+        if handle in lines:
+            text.set(parse_math=False, usetex=False)

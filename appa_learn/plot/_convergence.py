@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from appa_learn.plot._axes import axes_or_new, styled
+from appa_learn.plot._axes import add_legend, axes_or_new, styled
 
 _X_LABELS = {"passes": "passes over the data", "seconds": "seconds", "stage": "stage"}
 _Y_LABELS = {
@@ -122,7 +122,7 @@ class ConvergenceDisplay:
         if y != "objective" and any((line.get_ydata() > 0).any() for line in self.lines_):
             ax.set_yscale("log")
         ax.set(xlabel=_X_LABELS[x], ylabel=_Y_LABELS[y])
-        ax.legend()
+        add_legend(ax, self.lines_)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

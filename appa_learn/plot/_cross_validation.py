@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
-from appa_learn.plot._axes import axes_or_new, set_alpha_axis, styled
+from appa_learn.plot._axes import add_legend, axes_or_new, set_alpha_axis, styled
 
 
 class CrossValidationDisplay:
@@ -129,6 +129,8 @@ class CrossValidationDisplay:
             labels = [f"l1_ratio={ratio:g}" for ratio in np.ravel(self.l1_ratios)]
         if len(labels) != len(scores):
             raise ValueError(f"`l1_ratios` has {len(labels)} values, not {len(scores)}.")
+        scored = ~np.isnan(scores).all(axis=(0, 1))
+        scores = scores[..., scored] if scored.any() else scores
         ax, n_folds = axes_or_new(ax), scores.shape[2]
         set_alpha_axis(ax, alphas)
         self.lines_, self.bands_, self.best_line_ = [], [], None
@@ -146,8 +148,8 @@ class CrossValidationDisplay:
         if self.best_alpha is not None:
             label = f"chosen alpha, {self.best_alpha:.3g}"
             self.best_line_ = ax.axvline(self.best_alpha, color="0.4", linestyle="--", label=label)
-        ax.set_ylabel(self.score_name)
-        ax.legend()
+        ax.set_ylabel(self.score_name, parse_math=False, usetex=False)
+        add_legend(ax, self.lines_ + ([self.best_line_] if self.best_line_ else []))
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from appa_learn._estimators.path import RegularizationPath, regularization_path
-from appa_learn.plot._axes import axes_or_new, require_matplotlib, set_alpha_axis, styled
+from appa_learn._problem.inputs import column_names
+from appa_learn.plot._axes import (
+    add_legend,
+    axes_or_new,
+    require_matplotlib,
+    set_alpha_axis,
+    styled,
+)
 
 
 class RegularizationPathDisplay:
@@ -123,7 +130,7 @@ class RegularizationPathDisplay:
         """
         require_matplotlib()  # before the work, not after it
         path = regularization_path(estimator, X, y, alphas, eps=eps, sample_weight=sample_weight)
-        kwargs.setdefault("feature_names", getattr(X, "columns", None))
+        kwargs.setdefault("feature_names", column_names(X))
         return cls.from_path(path, **kwargs)
 
     def plot(self, ax: Any = None, *, n_named: int = 10, **kwargs: Any) -> Self:
@@ -169,6 +176,6 @@ class RegularizationPathDisplay:
         ax.autoscale_view()
         ax.set_ylabel("coefficient")
         if self.lines_:
-            ax.legend(handles=self.lines_, fontsize="small")
+            add_legend(ax, self.lines_, fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 
 from appa_learn import AdaptRegLasso, APPAClassifier, APPARegressor
 from appa_learn.solvers import ACM
@@ -150,6 +151,7 @@ def test_dense_layouts_and_types(settings, counts, tmp_path):
     "encode",
     [
         lambda y: np.where(y, "yes", "no"),
+        lambda y: np.where(y, "yes" * 9, "no" * 9).astype(np.dtypes.StringDType()),
         lambda y: y.tolist(),
         lambda y: pd.Series(np.where(y, "yes", "no"), dtype="category"),
         lambda y: pd.Series(np.where(y, "yes", "no"), dtype="string"),
@@ -172,14 +174,25 @@ def test_integer_weights_repeat_or_drop_rows(settings, counts):
     assert_ridge_optimum(settings, X, X, y, np.arange(40) % 4)
 
 
-@pytest.mark.parametrize("dropped", [0, 1])
-def test_a_class_without_weight_is_dropped(dropped):
-    X, y = load("wine")
-    model = APPAClassifier(alpha=1 / np.sum(y != dropped), class_weight="balanced", tol=1e-12)
-    expected = LogisticRegression(class_weight="balanced", solver="newton-cholesky", tol=1e-12)
-    expected.fit(X[y != dropped], y[y != dropped])
-    assert_same_model(model.fit(X, y, y != dropped), expected)
-    np.testing.assert_array_equal(model.classes_, expected.classes_)
+@pytest.mark.parametrize("n_rows", [40, 8000])
+def test_sparse_columns_of_any_type_and_fill_value(counts, n_rows):
+    X, y = (np.resize(part, (n_rows, *part.shape[1:])) for part in counts)
+    dummies = pd.get_dummies(X[:, 0], sparse=True, prefix="x")
+    for frame in (
+        dummies,
+        dummies.assign(count=pd.arrays.SparseArray(X[:, 1], fill_value=0.0)),
+        dummies.assign(count=pd.arrays.SparseArray(X[:, 1], fill_value=1.0)),
+        dummies.assign(count=pd.arrays.SparseArray(X[:, 1])),
+    ):
+        dense = frame.sparse.to_dense().to_numpy(float)
+        model = assert_ridge_optimum({}, frame, dense, y)
+        assert_close(model.predict(frame), dense @ model.coef_ + model.intercept_, 1e-12)
+
+
+def test_an_arrow_table(counts):
+    X, y = counts
+    model = assert_ridge_optimum({}, pa.table(dict(zip("abcde", X.T, strict=True))), X, y)
+    assert model.feature_names_in_.tolist() == list("abcde")
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])

@@ -212,10 +212,8 @@ def test_a_class_missing_from_a_training_fold():
     expected = cross_val_score(ours.APPAClassifier(alpha=0.01, **TIGHT), X, y, cv=folds)
     assert_close(model.score_path_[0], expected)
     assert model.classes_.tolist() == ["a", "b", "c"]
-    with pytest.raises(ValueError, match=r"fold 0.*no sample of the classes \['a'\]"):
-        model.set_params(scoring="neg_log_loss").fit(X, y)
-    with pytest.raises(ValueError, match="fold 0.*only one class"):
-        model.set_params(cv=KFold(2)).fit(X[2:], y[2:])
+    # Each training half has only the class that its test half lacks.
+    assert model.set_params(cv=KFold(2)).fit(X[2:], y[2:]).score_path_.tolist() == [[0, 0]]
 
 
 def test_default_folds_suit_tiny_classes():
@@ -233,6 +231,17 @@ def test_scores_that_are_all_nan_choose_nothing():
         model.fit(X, y, row_weights(len(y)))
 
 
+def test_a_metric_that_takes_no_weights_warns_and_goes_on():
+    model, X, y = small(ours.APPARegressorCV, alphas=[0.1], scoring="neg_max_error", **TIGHT)
+    weights = row_weights(len(y))
+    with pytest.warns(UserWarning, match="does not support sample_weight") as caught:
+        model.fit(X, y, weights)
+    plain, params = ours.APPARegressor(alpha=0.1, **TIGHT), {"sample_weight": weights}
+    expected = cross_val_score(plain, X, y, cv=3, scoring="neg_max_error", params=params)
+    assert_close(model.score_path_[0], expected)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 @pytest.mark.parametrize("cls", CV_ESTIMATORS)
 def test_groups_are_routed_through_a_pipeline(cls):
     model, X, y = small(cls, cv=GroupKFold(3))
@@ -245,8 +254,9 @@ def test_groups_are_routed_through_a_pipeline(cls):
     np.testing.assert_array_equal(getattr(model, name), getattr(expected, name))
 
 
-def test_a_scorer_gets_the_metadata_it_requests():
-    model, X, y = small(ours.APPARegressorCV, alphas=[0.1], tol=1e-12)
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_scorer_gets_the_metadata_it_requests(n_jobs):
+    model, X, y = small(ours.APPARegressorCV, alphas=[0.1], tol=1e-12, n_jobs=n_jobs)
     params = {"importance": row_weights(len(y))}
     with sklearn.config_context(enable_metadata_routing=True):
         scorer = make_scorer(mean_absolute_error).set_score_request(sample_weight="importance")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
@@ -39,7 +40,7 @@ def test_every_parameter_refuses_nonsense_by_name(cls):
         (APPARegressor(penalty_weights=[1, 1]), r"penalty_weights.*\(3,\)"),
         (APPARegressor(penalty_weights=[1, -1, 1]), "Negative.*penalty_weights.*feature 1"),
         (APPAClassifier(class_weight={0: -1}), "'class_weight'"),
-        (APPAClassifier(class_weight={0: 0}), "only one class"),
+        (APPAClassifier(class_weight={0: 0, 1: 0}), "class_weight is zero for every class"),
         (APPAClassifier(class_weight={5: 2}), "class_weight"),
         (ours.DualAPPARegressor(solver="svrg"), "sdca"),
         (ours.AdaptSmoothQuantileRegressor(quantile=1), "'quantile'"),
@@ -137,6 +138,9 @@ def test_sparse_indices_out_of_range(form, dtype, index):
         (pl.DataFrame, pl.Series(["north"] * 8, dtype=pl.Enum(["north"]))),
         (pl.DataFrame, [1] * 7 + [None]),
         (pl.DataFrame, [True] * 7 + [None]),
+        (pa.table, ["north"] * 8),
+        (pa.table, pa.array(["north"] * 8).dictionary_encode()),
+        (pa.table, [1] * 7 + [None]),
     ],
 )
 def test_an_unusable_column_is_named(frame, column):

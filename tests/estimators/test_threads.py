@@ -5,14 +5,16 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import MagicMock
 
+import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from appa_learn import APPAClassifier, APPAClassifierCV
-from appa_learn._estimators import run
+from appa_learn._estimators import run, threads
 from appa_learn._estimators.threads import map_on_threads, single_threaded_blas
 from tests.estimators.support import SOLVERS, load
 
@@ -67,8 +69,47 @@ def test_overlapping_limits_leave_the_setting_as_it_was(two_blas_threads):
     first.__enter__()
     second.__enter__()
     first.__exit__(None, None, None)
+    assert blas_threads() == {1}
     second.__exit__(None, None, None)
     assert blas_threads() == {2}
+
+
+def test_another_thread_can_limit_blas_after_a_fit():
+    def limited(count):
+        with threadpool_limits(count, user_api="blas"):
+            return blas_threads()
+
+    # Set on a thread that then ends, so that this one owns no limit.
+    with ThreadPoolExecutor(1) as pool:
+        original = pool.submit(threadpool_limits, 2, user_api="blas").result()
+    try:
+        map_on_threads(str, 2, 2, threading.Event())
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(limited, 1).result() == {1}
+    finally:
+        with original:
+            pass
+
+
+def test_a_blas_with_a_setting_per_thread_is_limited_in_every_job(monkeypatch):
+    class Library(threading.local):
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library, controller = Library(), MagicMock()
+    controller().select().lib_controllers = [library]
+    monkeypatch.setattr(threads, "ThreadpoolController", controller)
+    assert map_on_threads(lambda _: library.num_threads, 3, 2, threading.Event()) == [1, 1, 1]
+    assert library.num_threads == 4
+
+
+def test_no_n_jobs_follows_joblib(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    assert threads.count_threads(None) == 1
+    with joblib.parallel_config(n_jobs=3):
+        assert (threads.count_threads(None), threads.count_threads(2)) == (3, 2)
 
 
 def test_an_error_in_one_job_stops_the_others(two_blas_threads):

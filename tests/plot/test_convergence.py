@@ -72,3 +72,10 @@ def test_refusals(model):
     with pytest.raises(ValueError, match="`x` must be one of .*'seconds'"):
         ConvergenceDisplay.from_estimator(model, x="time")
     assert not pyplot.get_fignums()
+
+
+def test_names_are_shown_as_they_are():
+    names, history = ["_first", "$1_$2_$"], {"passes": [1], "objective": [1.0], "dual_gap": [0.1]}
+    display = ConvergenceDisplay(histories=dict.fromkeys(names, history)).plot()
+    display.figure_.draw_without_rendering()
+    assert [text.get_text() for text in display.ax_.get_legend().get_texts()] == names

@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_diabetes, load_iris
@@ -56,3 +58,13 @@ def test_refusals():
         RegularizationPathDisplay(alphas=ALPHAS, coefs=COEFS, feature_names=["a"]).plot()
     with pytest.raises(ValueError, match="n_named"):
         RegularizationPathDisplay(alphas=ALPHAS, coefs=COEFS).plot(n_named=-1)
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pa.table])
+def test_names_are_shown_as_they_are(table):
+    X, y = load_diabetes(return_X_y=True)
+    names = ["income_$10k_$20k", "_id", r"a\$b"]
+    X = table(dict(zip(names, X.T[2:], strict=False)))
+    display = RegularizationPathDisplay.from_estimator(AdaptRegLasso(), X, y, [0.01])
+    display.figure_.draw_without_rendering()
+    assert {text.get_text() for text in display.ax_.get_legend().get_texts()} == set(names)

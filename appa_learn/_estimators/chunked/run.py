@@ -8,8 +8,8 @@ from typing import Any
 from appa_learn._dask.choice import check_solver
 from appa_learn._dask.cluster import Cluster
 from appa_learn._dask.recovery import solve
-from appa_learn._estimators.chunked.sample import ChunkedSample, read_sample
-from appa_learn._estimators.chunked.tasks import ChunkedTasks
+from appa_learn._estimators.chunked.sample import read_sample
+from appa_learn._estimators.chunked.tasks import ChunkedSample
 from appa_learn._estimators.run import Run
 from appa_learn._problem import Problem
 from appa_learn._schedules import Solution
@@ -34,9 +34,6 @@ class ChunkedRun(Run):
     def _read(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> ChunkedSample:
         check_solver(self.solver)
         return read_sample(self._cluster, estimator, X, y, sample_weight)
-
-    def pose(self, sample: Any, n_threads: int) -> ChunkedTasks:
-        return ChunkedTasks(sample, self.model, self.fit_intercept, self.knobs.preconditioned)
 
     def _solve(self, problem: Problem, *settings: Any) -> Solution:
         return solve(problem, *settings)

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import is_classifier
 from sklearn.utils.validation import validate_data
 
 from appa_learn._dask.chunks import edges_of, is_frame
 from appa_learn._dask.cluster import Cluster, Spread
 from appa_learn._dask.table import read_table
 from appa_learn._dask.together import Source
-from appa_learn._estimators import inputs
-from appa_learn._problem import check_compressed
+from appa_learn._estimators.chunked.tasks import ChunkedSample
+from appa_learn._problem import check_compressed, inputs
 from appa_learn._problem.arrays import Array
 
 
@@ -32,23 +32,10 @@ class Chunks:
     column_edges: Array
 
 
-@dataclass(frozen=True)
-class ChunkedSample(inputs.Sample):
-    """On the client, one row stands for each label, or for all rows in regression.
-
-    That is all that class weights and the scaling of `C` depend on. `totals` are those rows'
-    weights; `weights` is the user's own collection.
-    """
-
-    totals: Array
-    chunks: Chunks
-
-
 def read_sample(
     cluster: Cluster, estimator: Any, X: Any, y: Any, sample_weight: Any
 ) -> ChunkedSample:
     """Check the arguments of `fit`, and record the features' count and names on the estimator."""
-    inputs.check_target_given(estimator, y)
     classifier = is_classifier(estimator)
     constant = 1.0 if sample_weight is None else sample_weight
     sources = {
@@ -79,7 +66,7 @@ def read_sample(
         y = np.zeros((1, *table.shapes["y"][1:]))
     chunks = Chunks(cluster, matrix, targets, weights, _column_edges(X, n_features))
     names = getattr(estimator, "feature_names_in_", None)
-    return ChunkedSample(np.empty((0, n_features)), y, sample_weight, labels, names, totals, chunks)
+    return ChunkedSample(chunks, n_features, labels, y.shape[1:], totals, names)
 
 
 def _constant_weights(y: Array, weight: float) -> Array:
@@ -89,7 +76,7 @@ def _constant_weights(y: Array, weight: float) -> Array:
 def _read_matrix(chunk: Any) -> Any:
     if chunk.shape[0] == 0:
         return np.empty(chunk.shape)
-    X = inputs.read_matrix(BaseEstimator(), chunk, reset=True)
+    X = inputs.read_matrix(chunk)
     if not sparse.issparse(X):
         return np.require(X, requirements=("C", "A", "E"))
     check_compressed(X)

@@ -1,8 +1,7 @@
-"""The problems of a fit over chunks. `Tasks` works them out on the sample's stand-in rows."""
+"""A sample of chunks, as the estimators see it."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 
 from appa_learn._dask.dataset import ChunkedData
 from appa_learn._dask.design import ChunkedDesign
-from appa_learn._estimators.chunked.sample import ChunkedSample
-from appa_learn._estimators.inputs import refuse_non_finite_dense
-from appa_learn._estimators.tasks import Model, Tasks
+from appa_learn._problem import Loss
 from appa_learn._problem.arrays import Array
+from appa_learn._problem.inputs import refuse_non_finite_dense
+from appa_learn._problem.sample import Sample
 
 
 def _reweigh(weights: Array, codes: Array | None, factors: Array) -> Array:
@@ -24,29 +23,36 @@ def _column(y: Array, k: int) -> Array:
     return np.ascontiguousarray(y if y.ndim == 1 else y[:, k])
 
 
-class ChunkedTasks(Tasks):
+class ChunkedSample(Sample):
     def __init__(
-        self, sample: ChunkedSample, model: Model, fit_intercept: bool, centre: bool
+        self,
+        chunks: Any,
+        n_features: int,
+        labels: Array | None,
+        target_shape: tuple[int, ...],
+        totals: Array,
+        names: Array | None,
     ) -> None:
-        self._chunks, self._totals = sample.chunks, sample.totals
-        super().__init__(replace(sample, weights=sample.totals), model, fit_intercept, centre, 1)
+        self.chunks, self.n_features, self.labels = chunks, n_features, labels
+        self.target_shape, self.totals, self.names = target_shape, totals, names
 
-    def _make_design(self, weights: Any) -> ChunkedDesign:
-        chunks, totals = self._chunks, self._totals
-        factors = weights / weights.sum() / np.where(totals > 0, totals, 1.0)
-        codes = None if self.classes is None else chunks.y
+    def design(
+        self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
+    ) -> ChunkedDesign:
+        chunks, factors = self.chunks, np.ones(len(self.totals)) if factors is None else factors
+        codes = None if self.labels is None else chunks.y
         return ChunkedDesign(
             chunks.cluster,
             chunks.X,
-            chunks.cluster.map(_reweigh, chunks.weights, codes, factors),
+            chunks.cluster.map(_reweigh, chunks.weights, codes, factors / (factors @ self.totals)),
             chunks.column_edges,
-            bool(self._options["fit_intercept"]),
-            bool(self._options["centre"]),
-            partial(refuse_non_finite_dense, names=self.sample.names),
+            fit_intercept,
+            centre,
+            partial(refuse_non_finite_dense, names=self.names),
         )
 
-    def _make_data(self, design: Any, y: Array, k: int) -> ChunkedData:
-        chunks = self._chunks
-        if self.classes is None:
-            return ChunkedData(design, chunks.cluster.map(_column, chunks.y, k), self._loss)
-        return ChunkedData(design, chunks.cluster.map(np.take, y, chunks.y), self._loss)
+    def dataset(self, design: Any, loss: Loss, targets: int | Array) -> ChunkedData:
+        chunks = self.chunks
+        if isinstance(targets, int):
+            return ChunkedData(design, chunks.cluster.map(_column, chunks.y, targets), loss)
+        return ChunkedData(design, chunks.cluster.map(np.take, targets, chunks.y), loss)

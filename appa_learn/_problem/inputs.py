@@ -1,0 +1,195 @@
+"""Turn what users pass as X, y and weights into checked arrays, without changing any of it."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
+
+from .statistics import check_compressed
+
+FLOATS = (np.float64, np.float32)
+# Up to this many values, converting a pandas frame costs less than asking for its dtypes.
+_SMALL_FRAME = 20_000
+
+
+def check_same_length(n_rows: int, n_targets: int) -> None:
+    """Refuse an X and a y of different lengths."""
+    if n_targets != n_rows:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"X has {n_rows} rows and y has {n_targets}."
+        )
+
+
+def read_weights(weights: Any, name: str, length: int, unit: str) -> np.ndarray | None:
+    """Check a vector of finite, non-negative weights, one per row or feature."""
+    if weights is None:
+        return None
+    try:
+        values = np.asarray(weights).astype(np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}") from error
+    if values.shape != (length,):
+        raise ValueError(
+            f"{name} must have one value per {unit}, shape ({length},). Got shape {values.shape}."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} contains NaN or infinity.")
+    if values.min() < 0:
+        raise ValueError(f"Negative values in {name}, first at {unit} {np.argmax(values < 0)}.")
+    return values
+
+
+def refuse_non_finite(X: Any, names: np.ndarray | None) -> None:
+    """Raise a ValueError that names a column with NaN or infinity, if there is one."""
+    for kind, found in (("NaN (a missing value)", np.isnan), ("infinity", np.isinf)):
+        if sparse.issparse(X):
+            columns = X.indices[found(X.data)]
+        else:
+            columns = np.flatnonzero(found(X).any(axis=0))
+        if columns.size:
+            column = int(columns.min()) if names is None else str(names[columns.min()])
+            raise ValueError(
+                f"Input X contains {kind} in column {column!r}. Impute it or drop those rows."
+            ) from None
+
+
+def refuse_non_finite_dense(X: Any, names: np.ndarray | None) -> None:
+    """As `refuse_non_finite`, where a sparse X may have corrupt indices and so is left alone."""
+    if not sparse.issparse(X):
+        refuse_non_finite(X, names)
+
+
+def column_names(X: Any) -> list[Any] | None:
+    """The column names of a pandas, Polars or Arrow table; None for anything else."""
+    if type(X) is np.ndarray:
+        return None
+    # Arrow's `columns` are the data.
+    names = X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
+    if names is None:
+        return None
+    return names.tolist() if hasattr(names, "tolist") else list(names)
+
+
+def _is_numeric_array(values: Any) -> bool:
+    """Whether `check_array`, which takes longer than a small solve, has nothing to find."""
+    return type(values) is np.ndarray and values.dtype.kind in "biuf" and values.size > 0
+
+
+def read_matrix(X: Any) -> Any:
+    """Return X as an array or CSR matrix of float32 or float64. Its values are not checked."""
+    values = X
+    if type(X) is not np.ndarray and hasattr(X, "iloc") and X.ndim == 2:
+        values = _unwrap_pandas(X)
+    if _is_numeric_array(values) and values.ndim == 2:
+        return values if values.dtype in FLOATS else values.astype(np.float64)
+    if sparse.issparse(values):
+        values = _to_csr(values)
+    try:
+        return check_array(values, "csr", dtype=FLOATS, ensure_all_finite=False, input_name="X")
+    except (TypeError, ValueError):
+        _refuse_text_columns(X)
+        raise
+
+
+def _unwrap_pandas(frame: Any) -> Any:
+    """Return the frame's values if they are plainly numbers, and otherwise the frame."""
+    n_rows, n_columns = frame.shape
+    if n_rows * n_columns <= _SMALL_FRAME and _is_numeric_array(values := frame.to_numpy()):
+        return values
+    dtypes = set(frame.dtypes)
+    if not dtypes or not all(hasattr(d, "fill_value") and d.kind in "biuf" for d in dtypes):
+        return frame
+    # Sparse columns make a sparse matrix only if what they leave out is zero.
+    if not all(isinstance(d.fill_value, Real | np.bool_) and d.fill_value == 0 for d in dtypes):
+        return frame.to_numpy(np.float64, na_value=np.nan)
+    if len(dtypes) > 1:
+        frame = frame.astype(type(dtypes.pop())(np.float64, 0.0))
+    return frame.sparse.to_coo()
+
+
+def _refuse_text_columns(X: Any) -> None:
+    """Name the column of a table that cannot be read as numbers."""
+    names = column_names(X) if hasattr(X, "shape") else None
+    for position, name in enumerate(names or ()):
+        column = X.iloc[:, position] if hasattr(X, "iloc") else X[name]
+        values = np.asarray(column)
+        if values.dtype.kind in "biuf":
+            continue
+        try:
+            values.astype(object if values.dtype.kind == "O" else str).astype(np.float64)
+        except (TypeError, ValueError) as error:
+            kind = column.dtype if hasattr(column, "dtype") else column.type
+            raise ValueError(
+                f"Column {name!r} of X, of type {kind}, is not numeric ({error}). "
+                "Encode it, for example with OneHotEncoder, or drop it."
+            ) from None
+
+
+def _to_csr(X: Any) -> Any:
+    """Convert to CSR. SciPy's conversions trust the indices, so those are checked first."""
+    if X.ndim != 2:
+        raise ValueError(f"Expected 2D input, got a sparse array of shape {X.shape}.")
+    if X.format == "csr" and X.dtype in FLOATS:
+        return X
+    if X.format == "coo":
+        for axis, index, size in zip(("row", "column"), X.coords, X.shape, strict=True):
+            if index.shape != X.data.shape:
+                raise ValueError(
+                    f"Sparse X has {index.size} {axis} indices for {X.data.size} values."
+                )
+            if index.size and not 0 <= index.min() <= index.max() < size:
+                raise ValueError(f"Sparse X has {axis} indices out of range for shape {X.shape}.")
+    elif X.format == "bsr":
+        X = X.copy()
+        X.check_format(full_check=True)
+    else:
+        X = X if X.format == "csc" else X.tocsr()
+        check_compressed(X)
+    X = X.tocsr(copy=True)
+    if X.dtype not in FLOATS:
+        X.sum_duplicates()  # in X's own type, as its dense form would: True + True is True
+    return X
+
+
+def read_targets(y: Any) -> np.ndarray:
+    """Return a regressor's y as finite float64 values, in one or two dimensions."""
+    values = y.to_numpy() if type(y) is not np.ndarray and hasattr(y, "iloc") else y
+    if _is_numeric_array(values) and values.ndim in (1, 2):
+        values = values.astype(np.float64, copy=False)
+        if np.count_nonzero(np.isfinite(values)) == values.size:
+            return values
+    try:
+        return check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    except TypeError as error:
+        raise ValueError(f"y must be an array of numbers: {error}") from error
+
+
+def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted labels and each row's position among them."""
+    y = np.asarray(y)
+    if y.ndim != 1:
+        y = column_or_1d(y, warn=True)
+    if y.dtype == object and not all(isinstance(label, str) for label in y):
+        if not all(isinstance(label, Real | np.bool_) for label in y):
+            raise ValueError(
+                "Unknown label type: y has missing labels, or is neither all text nor all numbers."
+            )
+        y = np.array(y.tolist())
+    if y.dtype.kind == "c":
+        raise ValueError("Complex data not supported in y.")
+    if y.dtype.kind == "T":
+        # NumPy 2.0.0 cannot search among long strings of this dtype.
+        labels, positions = read_labels(y.astype(object))
+        return labels.astype(y.dtype), positions
+    labels = np.unique(y)
+    if labels.dtype.kind == "f":
+        assert_all_finite(labels, input_name="y")
+        if (labels != np.round(labels)).any():
+            raise ValueError(
+                "Unknown label type: continuous. A classifier needs discrete classes; "
+                "use a regressor for this y."
+            )
+    return labels, np.searchsorted(labels, y)

@@ -1,0 +1,82 @@
+"""Checked training data, as the estimators see it wherever its rows are."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .dataset import Dataset, LocalData
+from .design import Design
+from .inputs import refuse_non_finite_dense
+from .losses import Loss
+
+
+class Sample(ABC):
+    """X, y and the sample weights, before a loss and class weights are chosen."""
+
+    n_features: int
+    # The sorted class labels; None in regression.
+    labels: Array | None
+    # The shape of one row of y.
+    target_shape: tuple[int, ...]
+    # The sample weight of each label. In regression there is one entry, for all rows.
+    totals: Array
+
+    @abstractmethod
+    def design(
+        self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
+    ) -> Any:
+        """X, with each row's sample weight multiplied by its label's entry in `factors`."""
+
+    @abstractmethod
+    def dataset(self, design: Any, loss: Loss, targets: int | Array) -> Dataset:
+        """Join a design to a column of y, by its number, or to a target for each label."""
+
+
+class LocalSample(Sample):
+    """A sample in this process.
+
+    The values and indices of X are left for `Design` to check, in the pass it makes anyway. `y`
+    holds float64 targets, or each row's position in `labels`. The column `names` are for errors.
+    """
+
+    def __init__(
+        self, X: Any, y: Array, weights: Array | None, labels: Array | None, names: Array | None
+    ) -> None:
+        self.X, self.y, self.weights, self.labels, self.names = X, y, weights, labels, names
+        self.n_features, self.target_shape = X.shape[1], y.shape[1:]
+        if labels is not None:
+            self.totals = np.bincount(y, weights, len(labels))
+        else:
+            self.totals = np.array([len(y) if weights is None else weights.sum()])
+
+    def rows(self, index: Array) -> LocalSample:
+        """Copy some rows."""
+        weights = None if self.weights is None else self.weights[index]
+        return LocalSample(self.X[index], self.y[index], weights, self.labels, self.names)
+
+    @property
+    def given_y(self) -> Array:
+        """y in the user's own labels."""
+        return self.y if self.labels is None else self.labels.take(self.y)
+
+    def design(
+        self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
+    ) -> Design:
+        weights = self.weights
+        if factors is not None:
+            weights = factors[self.y] if weights is None else factors[self.y] * weights
+        try:
+            return Design(self.X, weights, fit_intercept, centre, n_threads)
+        except ValueError:
+            # The design knows columns only by number.
+            refuse_non_finite_dense(self.X, self.names)
+            raise
+
+    def dataset(self, design: Design, loss: Loss, targets: int | Array) -> LocalData:
+        if not isinstance(targets, int):
+            return LocalData(design, targets[self.y], loss)
+        return LocalData(design, self.y[:, targets] if self.target_shape else self.y, loss)
