@@ -8,11 +8,11 @@ from math import log2
 
 import numpy as np
 
-from .._problem import Problem, RowState, Subproblem
+from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
 from .._problem.dataset import Block
 from .._solvers.asdca import ASDCARun
-from .._solvers.batches import worst_row_load
+from .._solvers.batches import largest_row_norm
 from .._solvers.run import Context
 from .dataset import chunked
 from .draws import Draw, batches
@@ -46,8 +46,8 @@ def balanced_batch(size: float, busy: float, overhead: float, n_rows: int) -> in
     return int(np.clip(size * overhead / max(busy, 1e-9), -(-n_rows // _MOST_BATCHES), n_rows))
 
 
-def _largest_load(block: Block, metric: Array) -> tuple[None, tuple[Largest]]:
-    return None, (Largest(worst_row_load(block, metric)),)
+def _largest_norm(block: Block, metric: Array) -> Largest:
+    return Largest(largest_row_norm(block, metric))
 
 
 class ChunkedASDCARun(ASDCARun):
@@ -62,15 +62,15 @@ class ChunkedASDCARun(ASDCARun):
         super().__init__(problem, x, context, size, theta)
         self._next_size = size
 
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         self.batch_size = self._next_size
         super().begin(subproblem, from_centre)
 
     def duals(self) -> RowState:
         return self.state
 
-    def _worst_row_load(self) -> float:
-        return self._data.run(_largest_load, self.subproblem.metric)[1][0].value
+    def _largest_row_norm(self) -> float:
+        return self._data.total(_largest_norm, self.subproblem.metric).value
 
     @cached_property
     def _by_features(self) -> ByFeatures:
@@ -94,8 +94,8 @@ class ChunkedASDCARun(ASDCARun):
             busy, overhead = busy + data.busy_seconds, overhead + data.overhead_seconds
             if self.context.interrupted():
                 break
-        image, self._lag, self.state = split.end()
-        self.image = np.asarray(image, order=self.problem.geometry.order)
+        unshrunk, self._lag, self.state = split.end()
+        self.unshrunk = np.asarray(unshrunk, order=self.problem.geometry.order)
         self.count(rows / n_rows)
         if self._automatic:
             wanted = balanced_batch(rows / rounds, busy, overhead, n_rows)

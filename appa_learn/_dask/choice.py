@@ -41,10 +41,9 @@ class OnChunks(Solver):
         settings = _clocked(solver._settings())
         if solver.dual:
             return RowACMRun(problem, x, context, settings)
-        by_rule = settings.rule != "auto" or settings.block_size is not None
         by_columns = chunked(problem).design.chunked_by_columns
         fits = gram_fits(problem.geometry.size * problem.loss.width, settings)
-        if (by_rule and (by_columns or not fits)) or (by_columns and not fits):
+        if (settings.by_rule and (by_columns or not fits)) or (by_columns and not fits):
             return ColumnACMRun(problem, x, context, settings)
         return ACMRun(problem, x, context, settings)
 

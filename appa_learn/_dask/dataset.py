@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from time import perf_counter
-from types import NoneType
-from typing import Any, get_args, get_type_hints
+from typing import Any
 from weakref import ref
 
 import numpy as np
@@ -15,9 +13,10 @@ from dask.sizeof import sizeof
 
 from .._problem import Dataset, Loss, Problem, RowState
 from .._problem.arrays import Array
-from .._problem.dataset import Block, locate_target, target_sums
+from .._problem.dataset import Block
 from .._problem.design import Geometry
 from .._problem.gram import curvature_matrix
+from .._problem.losses import Targets
 from .cluster import Spread
 from .design import ChunkedDesign, assemble
 from .questions import Question, answer, can_be_foreseen, likely_questions, reads_X
@@ -45,7 +44,7 @@ class Handle:
 
     def __init__(self, spread: Spread) -> None:
         self.spread = spread
-        self.answers: dict[Question, tuple] = {}
+        self.answers: dict[Question, Any] = {}
 
 
 def _weakly(question: Question) -> Question:
@@ -62,32 +61,28 @@ def state_of(argument: Any) -> Any:
 class _Job:
     """A chunk's task. Its last arguments belong to the `questions`, one each."""
 
-    function: Callable[..., tuple[Any, tuple]]
+    function: Callable[..., Any]
     questions: tuple[Callable[..., Any], ...]
     loss: Loss
-    keeps_state: bool
+    has_state: bool
+    has_totals: bool = True
 
     def __call__(self, y: Array, X: Any, weights: Array, geometry: Geometry, *given: Any) -> Any:
         block = Block(assemble(X, weights, geometry), y, self.loss)
         arguments, count = [state_of(item) for item in given], len(given) - len(self.questions)
         began = perf_counter()
-        state, totals = self.function(block, *arguments[:count])
+        result = self.function(block, *arguments[:count])
+        both = result if self.has_totals else (result, ())
+        state, totals = both if self.has_state else (None, result)
         seconds = perf_counter() - began
         asked = zip(self.questions, arguments[count:], strict=True)
         answers = tuple(answer(block, function, state, other) for function, other in asked)
         report = totals, answers, seconds, Largest(seconds)
-        return Result(state, report) if self.keeps_state else report
-
-
-@cache
-def _returns(function: Callable[..., Any]) -> tuple[bool, bool]:
-    """Whether a function for `run` returns a state, and any totals, going by its annotation."""
-    state, totals = get_args(get_type_hints(function).get("return")) or (Any, Any)
-    return state not in (None, NoneType), totals != tuple[()]
+        return Result(state, report) if self.has_state else report
 
 
 def _describe_target(y: Array, weights: Array, loss: Loss) -> tuple[Array, Largest, Largest]:
-    return target_sums(y, weights, loss), Largest(-y.min()), Largest(y.max())
+    return loss.target_sums(y, weights), Largest(-y.min()), Largest(y.max())
 
 
 class ChunkedData(Dataset):
@@ -99,14 +94,12 @@ class ChunkedData(Dataset):
 
     def __init__(self, design: ChunkedDesign, y: Spread, loss: Loss) -> None:
         self.design, self.cluster = design, design.cluster
-        self.geometry, self.loss = design.geometry, loss
+        self.geometry = design.geometry
         cluster, began = self.cluster, perf_counter()
         y = cluster.select(y, design.kept)
         sums, below, above = cluster.total(cluster.map(_describe_target, y, design.weights, loss))
         self.busy_seconds, self.overhead_seconds = 0.0, perf_counter() - began
-        self.offset, self.first_intercept = locate_target(
-            sums, -below.value, above.value, loss, self.geometry
-        )
+        self._adopt(loss, Targets(sums, -below.value, above.value))
         self._y = cluster.map(np.subtract, y, self.offset) if self.offset else y
         self.forget()
 
@@ -119,42 +112,41 @@ class ChunkedData(Dataset):
         return len(self._y)
 
     def run(
-        self,
-        function: Callable[..., tuple[Any, tuple]],
-        *arguments: Any,
-        compare: Sequence[Any] = (),
-    ) -> tuple[Any, tuple]:
+        self, function: Callable[..., Any], *arguments: Any, compare: Sequence[Any] = ()
+    ) -> tuple[Any, Any]:
         """The new duals are compared with those among the arguments and in `compare`."""
-        if can_be_foreseen(function):
-            known = arguments[0].answers.get(_weakly((function, arguments[1])))
-            if known is not None:
-                return None, known
-        if function is curvature_matrix:
-            self._last_curvature = ref(arguments[0])
-        has_state, has_totals = _returns(function)
-        if not has_totals:
-            return self.defer(function, *arguments), ()
-        handle, questions, began = None, [], perf_counter()
-        if has_state:
-            others = [item for item in (*arguments, *compare) if isinstance(item, Handle)]
-            questions = likely_questions(others, self._last_curvature())
-            functions, extra = zip(*questions, strict=True)
-            job = _Job(function, functions, self.loss, True)
-            handle = Handle(self._start(job, arguments + extra))
-            # The reports are split off where they lie, so that no state travels with them.
-            report = self.cluster.total(self.cluster.map(Result.report, handle.spread))
-        else:
-            report = self.cluster.total(
-                self._start(_Job(function, (), self.loss, False), arguments)
-            )
-        totals, answers, seconds, longest = report
-        self.time_round(began, seconds, longest.value)
+        began = perf_counter()
+        others = [item for item in (*arguments, *compare) if isinstance(item, Handle)]
+        questions = likely_questions(others, self._last_curvature())
+        functions, extra = zip(*questions, strict=True)
+        handle = Handle(self._start(_Job(function, functions, self.loss, True), arguments + extra))
+        # The reports are split off where they lie, so that no state travels with them.
+        totals, answers = self._collect(self.cluster.map(Result.report, handle.spread), began)
         for question, known in zip(questions, answers, strict=True):
-            if handle is not None and known is not None:
+            if known is not None:
                 handle.answers[_weakly(question)] = known
         return handle, totals
 
-    def defer(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> Handle:
+    def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if can_be_foreseen(function):
+            known = arguments[0].answers.get(_weakly((function, arguments[1])))
+            if known is not None:
+                return known
+        if function is curvature_matrix:
+            self._last_curvature = ref(arguments[0])
+        began = perf_counter()
+        return self._collect(self._start(_Job(function, (), self.loss, False), arguments), began)[0]
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The work goes out with the next round."""
+        return Handle(self._start(_Job(function, (), self.loss, True, False), arguments))
+
+    def _collect(self, reports: Spread, began: float) -> tuple[Any, tuple]:
+        totals, answers, seconds, longest = self.cluster.total(reports)
+        self.time_round(began, seconds, longest.value)
+        return totals, answers
+
+    def defer(self, function: Callable[..., Any], *arguments: Any) -> Handle:
         """As `run`, but the work goes out with the next round, and the totals are not summed."""
         return Handle(self._start(_Job(function, (), self.loss, True), arguments))
 

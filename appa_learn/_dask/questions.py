@@ -12,7 +12,7 @@ from .._problem import RowState, rowwise
 from .._problem.dataset import Block
 from .._solvers.acm.curvature import curvature_summary
 
-# A function for `Dataset.run`, and the argument that follows the state.
+# A function for `Dataset.total`, and the argument that follows the state.
 Question = tuple[Callable[..., Any], Any]
 
 # The field of the states that each function reads.
@@ -29,7 +29,7 @@ _WITHOUT_X = (
     rowwise.line_derivatives,
     rowwise.smoothed_loss,
     rowwise.curvature_share,
-    rowwise.count_errors,
+    rowwise.count_unseparated,
 )
 
 
@@ -48,9 +48,9 @@ def can_be_foreseen(function: Callable[..., Any]) -> bool:
     return function in _READS
 
 
-def answer(block: Block, function: Callable[..., Any], state: Any, argument: Any) -> tuple | None:
+def answer(block: Block, function: Callable[..., Any], state: Any, argument: Any) -> Any:
     """The function's totals, or None if the states lack what it reads."""
     states = [state, argument] if isinstance(argument, RowState) else [state]
     if any(getattr(each, _READS[function], None) is None for each in states):
         return None
-    return function(block, state, argument)[1]
+    return function(block, state, argument)

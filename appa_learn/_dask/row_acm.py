@@ -39,7 +39,7 @@ class RowACMRun(DualRun):
         self._counts = self._data.design.active
         self._block_size = settings.block_size or int(self._counts.max())
         # Blocks do not see each other's moves, so easy stages with momentum need fewer rounds.
-        self.comfort = 0.05
+        self.condition_per_step = 0.05
 
     def duals(self) -> RowState:
         return self.state
@@ -61,12 +61,12 @@ class RowACMRun(DualRun):
         sub, sweeps = self.subproblem, self.effort.sweeps
         # Sigma, the number of blocks that move together, is the factor that is always safe.
         sigma = sum(draw.size > 0 for draw in draws)
-        model = (sub.primal(self.image), sub.metric, sigma, sub.smoothing, sub.anchor, sweeps)
+        model = (sub.primal(self.unshrunk), sub.metric, sigma, sub.smoothing, sub.anchor, sweeps)
         seeds = Each([draw_seed(self.context.rng) for _ in draws])
         self.state, (change, progress, rate) = self._data.run(
             _improve, self.state, Each(draws), seeds, *model
         )
-        self.image += change
+        self.unshrunk += change
         self.count(sweeps * sum(draw.size for draw in draws) / self.problem.geometry.n_rows)
         self.effort.record(progress, rate, 1.0, self._data.busy_seconds)
         return progress

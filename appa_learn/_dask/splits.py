@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._problem import Loss, RowState, Subproblem, rowwise
+from .._problem import Loss, RowState, StageProblem, rowwise
 from .._problem.arrays import Array
 from .._problem.dataset import Block
 from .._solvers.batches import Batch, Iterate, relax
@@ -27,16 +27,16 @@ def _relax_batch(
     theta: float,
     smoothing: float,
     anchor: RowState | None,
-) -> tuple[RowState, tuple[Array]]:
+) -> tuple[RowState, Array]:
     change = np.zeros_like(query)
     if not draw.size:
-        return state, (change,)
+        return state, change
     batch, u = Batch(block, draw.rows(block)), state.u.copy()
     with np.errstate(over="ignore", invalid="ignore"):
         change[batch.columns] = batch.relax_duals(
             query[batch.columns], u, theta, smoothing, rowwise.anchor_duals(anchor)
         )
-    return RowState(u=u), (change,)
+    return RowState(u=u), change
 
 
 class ByExamples:
@@ -45,23 +45,23 @@ class ByExamples:
     def __init__(self, data: ChunkedData) -> None:
         self._data = data
 
-    def begin(self, iterate: Iterate, state: Any, subproblem: Subproblem) -> None:
+    def begin(self, iterate: Iterate, state: Any, subproblem: StageProblem) -> None:
         self._iterate, self._first, self._state = iterate, state, state
         self._smoothing = subproblem.smoothing, subproblem.anchor
 
     def step(self, draws: list[Draw]) -> None:
         iterate = self._iterate
         inputs = (self._state, Each(draws), iterate.query(), iterate.theta, *self._smoothing)
-        self._state, (change,) = self._data.run(_relax_batch, *inputs, compare=[self._first])
+        self._state, change = self._data.run(_relax_batch, *inputs, compare=[self._first])
         self._iterate = iterate.after(change)
 
     def end(self) -> tuple[Array, Array, Any]:
-        """The image, the lag and the duals."""
-        return self._iterate.image, self._iterate.lag, self._state
+        """The unshrunk point, the lag and the duals."""
+        return self._iterate.unshrunk, self._iterate.lag, self._state
 
 
-def _draw_rows(block: Block, draw: Draw) -> tuple[Array, tuple[()]]:
-    return draw.rows(block), ()
+def _draw_rows(block: Block, draw: Draw) -> Array:
+    return draw.rows(block)
 
 
 def _number_rows(rows: Result, first: int) -> Array:
@@ -85,18 +85,18 @@ def _relax_rows(
     theta: float,
     smoothing: float,
     anchor: RowState | None,
-) -> tuple[RowState, tuple[Array]]:
+) -> tuple[RowState, Array]:
     """`z` has the whole batch's margins; this chunk's begin at `first`."""
     z, u = np.ascontiguousarray(z[first : first + len(rows)]), state.u.copy()
     if not len(rows):
-        return state, (z,)
+        return state, z
     with np.errstate(over="ignore", invalid="ignore"):
         change = relax(block, rows, z, u, theta, smoothing, rowwise.anchor_duals(anchor))
-    return RowState(u=u), (change,)
+    return RowState(u=u), change
 
 
 def _dual_change(result: Result) -> Array:
-    return result.totals[0][0]
+    return result.totals[0]
 
 
 def _absorb(
@@ -109,7 +109,10 @@ def _absorb(
     dual_change: Array,
 ) -> Result:
     began, before = perf_counter(), state_of(iterate)
-    batch, change = Batch(slab_block(X, weights, geometry, loss), rows), np.zeros_like(before.image)
+    batch, change = (
+        Batch(slab_block(X, weights, geometry, loss), rows),
+        np.zeros_like(before.unshrunk),
+    )
     with np.errstate(over="ignore", invalid="ignore"):
         change[batch.columns] = batch.correlate(dual_change)
         after = before.after(change)
@@ -119,11 +122,11 @@ def _absorb(
 
 
 def _vectors(result: Result) -> tuple[Array, Array]:
-    return result.state.image, result.state.lag
+    return result.state.unshrunk, result.state.lag
 
 
-def _unchanged(block: Block, state: RowState) -> tuple[RowState, tuple[int]]:
-    return state, (0,)
+def _unchanged(block: Block, state: RowState) -> tuple[RowState, int]:
+    return state, 0
 
 
 class ByFeatures:
@@ -133,7 +136,7 @@ class ByFeatures:
         self._data, self._slabs = data, Slabs(data.design)
         self._first_rows = Each(edges_of(data.design.lengths)[:-1].tolist())
 
-    def begin(self, iterate: Iterate, state: Any, subproblem: Subproblem) -> None:
+    def begin(self, iterate: Iterate, state: Any, subproblem: StageProblem) -> None:
         parts = [iterate.take(index) for index in self._slabs.indices]
         self._iterates, self._theta = self._data.cluster.share_each(parts), iterate.theta
         self._first = self._state = state
@@ -147,7 +150,7 @@ class ByFeatures:
 
     def _submit(self, draws: list[Draw]) -> None:
         data, cluster = self._data, self._data.cluster
-        own_rows = data.defer(_draw_rows, Each(draws))
+        own_rows = data.map(_draw_rows, Each(draws))
         rows = cluster.map(_number_rows, own_rows.spread, self._first_rows)
         batch = (
             *self._slabs.ingredients,
@@ -163,9 +166,9 @@ class ByFeatures:
         self._iterates = cluster.map(_absorb, *batch, change)
 
     def end(self) -> tuple[Array, Array, Any]:
-        """The image, the lag and the duals."""
+        """The unshrunk point, the lag and the duals."""
         data = self._data
         vectors = data.cluster.map(_vectors, self._iterates)
         state = data.run(_unchanged, self._state, compare=[self._first, self._smoothing[1]])[0]
-        images, lags = zip(*data.cluster.fetch(vectors), strict=True)
-        return self._slabs.join(images), self._slabs.join(lags), state
+        points, lags = zip(*data.cluster.fetch(vectors), strict=True)
+        return self._slabs.join(points), self._slabs.join(lags), state

@@ -48,11 +48,6 @@ def _l1_threshold(run: Run, tasks: Tasks, weights: np.ndarray) -> float:
 def _problem_threshold(run: Run, data: Dataset, k: int, weights: np.ndarray) -> float:
     penalised, problem = weights > 0, run.problem(data, 1.0, 1.0)
 
-    def balancing(gradient: np.ndarray) -> float:
-        pull = -gradient[penalised] if run.positive else np.abs(gradient[penalised])
-        # The margin keeps rounding from letting a coefficient in.
-        return (1 + 1e-13) * float((pull / weights[penalised, None]).max(initial=0.0))
-
     def raised(threshold: float) -> tuple[float, Solution]:
         start = None
         for _ in range(_MOST_DOUBLINGS):
@@ -63,14 +58,12 @@ def _problem_threshold(run: Run, data: Dataset, k: int, weights: np.ndarray) -> 
             threshold, start = 2 * threshold, solution.start
         return threshold, solution
 
-    threshold = balancing(problem.null_gradient())
+    threshold = problem.largest_strength()
     if penalised.all() or threshold == 0:
         return threshold
     # Unpenalised features change the gradient, so it is taken again once they have been fitted.
     threshold, solution = raised(threshold)
-    refitted = balancing(
-        problem.feature_gradient(problem.from_model(solution.coef, solution.intercept))
-    )
+    refitted = problem.largest_strength(problem.from_model(solution.coef, solution.intercept))
     return raised(1.01 * refitted)[0] if 0 < refitted < threshold / 2 else threshold
 
 

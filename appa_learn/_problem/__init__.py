@@ -4,11 +4,11 @@ from .certificate import Candidate, Certificate
 from .dataset import Dataset, LocalData, RowState
 from .design import Design
 from .elastic_net import elastic_net
-from .losses import Loss, make_loss
+from .losses import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Loss, fits_classes_jointly, make_loss
 from .objective import Problem
 from .penalty import PenaltyTerm
+from .stage_problem import StageProblem
 from .statistics import check_compressed
-from .subproblem import Subproblem
 
 __all__ = [
     "Candidate",
@@ -20,8 +20,11 @@ __all__ = [
     "PenaltyTerm",
     "Problem",
     "RowState",
-    "Subproblem",
+    "StageProblem",
     "check_compressed",
     "elastic_net",
+    "CLASSIFICATION_LOSSES",
+    "REGRESSION_LOSSES",
+    "fits_classes_jointly",
     "make_loss",
 ]

@@ -37,7 +37,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class FitStatus:
     """Where a fit stands. The defaults ask for a bound whatever it costs."""
 
     objective: float
@@ -72,7 +72,7 @@ class Certificate:
         The correlation is the norm of the cosines between the duals and the free columns.
         """
         geometry = self.problem.geometry
-        size = self.problem.data.run(rowwise.dual_distance, candidate.state, None)[1][0] ** 0.5
+        size = self.problem.data.total(rowwise.dual_distance, candidate.state, None) ** 0.5
         # What rounding may leave of a gradient that is zero in exact arithmetic.
         self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
         x, gradient, free = candidate.x, candidate.gradient, self._free
@@ -88,25 +88,25 @@ class Certificate:
         estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
         return min(estimate, objective - self.lower_bound)
 
-    def tighten(self, candidate: Candidate, outlook: Outlook) -> None:
+    def tighten(self, candidate: Candidate, status: FitStatus) -> None:
         """After `inspect`, pay for a better bound if it may meet the target, or if it is cheap.
 
         Cheap means that all such bounds together stay a small share of the fit's own work.
         """
-        problem, x, target = self.problem, candidate.x, outlook.target
+        problem, x, target = self.problem, candidate.x, status.target
         free = problem.free[:, None] & problem.penalty.support(x)
         if len(self._free) and self.affordable:
-            due = outlook.estimate * self._shortfall <= target
-            if due or self._spent + self.balancing_work <= 0.1 * outlook.work:
+            due = status.estimate * self._shortfall <= target
+            if due or self._spent + self.balancing_work <= 0.1 * status.work:
                 self._balance(candidate, free)
                 if due:
                     # The next attempt waits until the estimate has fallen by what this one lacked.
-                    lacking = (outlook.objective - self.lower_bound) / max(outlook.estimate, 1e-300)
+                    lacking = (status.objective - self.lower_bound) / max(status.estimate, 1e-300)
                     self._shortfall = min(lacking, 3 * self._shortfall)
         # Balancing every non-zero coefficient gives a gap close to the true error, where the
         # plain one can lag by many orders: on unscaled columns or with a weak penalty.
-        budget = (0.4 if outlook.progress <= target else 0.1) * outlook.work - self._spent
-        if outlook.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
+        budget = (0.4 if status.progress <= target else 0.1) * status.work - self._spent
+        if status.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
             active = free | (x != 0)
             count = int(np.count_nonzero(active.any(axis=1)))
             possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
@@ -122,7 +122,7 @@ class Certificate:
         data, loss = self.problem.data, self.problem.loss
         n_rows = float(data.geometry.n_rows)
         if candidate is not None and loss.piecewise and not loss.quadratic:
-            n_rows *= data.run(rowwise.curvature_share, candidate.state)[1][0]
+            n_rows *= data.total(rowwise.curvature_share, candidate.state)
         matrix = n_rows * row_gram_work(data.geometry, n_columns, loss.width)
         factor = (n_columns * loss.width) ** 3 / 3 / BLAS_SPEED
         return CALL_WORK + 2 * data.pass_work + matrix + factor
@@ -138,13 +138,13 @@ class Certificate:
 
         x, state, gradient = candidate.x, candidate.state, candidate.gradient
         balanced = balance(self.problem, x, state, gradient, chosen, self._noise, may_rebuild)
-        rounds = 2 if balanced is None else balanced[3]
+        rounds = 2 if balanced is None else balanced.rounds
         self.passes += rounds if count == 1 else 2 * rounds + 1
         if balanced is not None:
             # Where Newton's steps on the free coefficients alone lead is a guess at their optimum.
-            reach = np.maximum(np.abs(x), np.abs(balanced[0]) * (count <= len(self._free)))
-            residual = self.problem.penalty.excess(-balanced[2])[self._free]
-            bound = self._dual_value(x, *balanced[1:3])[0]
+            reach = np.maximum(np.abs(x), np.abs(balanced.x) * (count <= len(self._free)))
+            residual = self.problem.penalty.excess(-balanced.gradient)[self._free]
+            bound = self._dual_value(x, balanced.duals, balanced.gradient)[0]
             bound -= inner(np.abs(residual), reach[self._free])
             self.lower_bound = max(self.lower_bound, bound)
 
@@ -159,7 +159,7 @@ class Certificate:
         scales, slack = penalty.feasible_scales(x, -gradient, self._noise)
         best = (-np.inf, 0.0)
         for scale in scales:
-            conjugate, size = self.problem.data.run(rowwise.conjugate, duals, scale)[1]
+            conjugate, size = self.problem.data.total(rowwise.conjugate, duals, scale)
             rounding = 16 * EPSILON * size + slack
             conjugate += penalty.conjugate(-scale * gradient)
             best = max(best, (scale * held - conjugate - rounding, rounding))

@@ -6,14 +6,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._kernels import losses
 from .arrays import Array, inner
 from .design import Design, Geometry
-from .losses import LOGISTIC, MULTINOMIAL, Loss
+from .losses import Loss, Targets
+
+State = TypeVar("State")
+Totals = TypeVar("Totals")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Block:
     def over_rows(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Call a kernel of `_kernels.losses` on ranges of the rows."""
         design, loss = self.design, self.loss
-        work = len(self.y) * loss.width * (4 if loss.piecewise else 16)
+        work = len(self.y) * loss.width * loss.row_work
         return design.threads.over_rows(
             lambda *span: kernel(loss.packed, self.y, design.weights, *arguments, *span),
             len(self.y),
@@ -53,26 +56,39 @@ class Block:
 class Dataset(ABC):
     """What schedules, certificates and curvature models know of the data.
 
-    They reach rows only through `run`, so the same code serves one block in memory and many
-    on a cluster.
+    They reach rows only through `run`, `total` and `map`, so the same code serves one block in
+    memory and many on a cluster.
     """
 
     geometry: Geometry
     loss: Loss
-    # Subtracted from a regression target, so that a large mean costs no digits.
+    # See `losses.Location`.
     offset: float
-    # A good intercept for a model without features, one per class.
     first_intercept: Array
     # Below one where gross outliers in y make up most of a robust loss: what the rest make up.
     bulk_share = 1.0
 
     @abstractmethod
-    def run(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> tuple[Any, tuple]:
+    def run(self, function: Callable[..., tuple[State, Any]], *arguments: Any) -> tuple[State, Any]:
         """Call `function(block, *arguments)`, which returns (state, totals), on every block.
 
-        Returns a handle on the states, which stay with their blocks, and the summed totals.
-        A handle given as an argument reaches `function` as its block's own state.
+        Returns a handle on the states, which stay with their blocks, and the summed totals: a
+        number, an array or a tuple of them. A handle given as an argument reaches `function` as
+        its block's own state.
         """
+
+    @abstractmethod
+    def total(self, function: Callable[..., Totals], *arguments: Any) -> Totals:
+        """As `run`, for a function that returns only totals."""
+
+    @abstractmethod
+    def map(self, function: Callable[..., State], *arguments: Any) -> State:
+        """As `run`, for a function that returns only a state."""
+
+    def _adopt(self, loss: Loss, targets: Targets) -> None:
+        """Set what follows from the loss and the targets, once `geometry` is known."""
+        self.loss = loss.for_targets(targets)
+        self.offset, self.first_intercept = self.loss.locate(targets, self.geometry)
 
     @property
     def block(self) -> Block | None:
@@ -82,14 +98,19 @@ class Dataset(ABC):
     @cached_property
     def null_loss(self) -> float:
         """The mean loss with `first_intercept` and no features."""
-        return self.run(_constant_loss, self.first_intercept)[1][0]
+        return self.total(_constant_loss, self.first_intercept)
 
     @cached_property
     def loss_scale(self) -> float:
         """As `null_loss`, but not inflated by a large mean of y that an intercept takes up."""
         if self.geometry.centred or not self.offset:
             return self.null_loss
-        return self.run(_constant_loss, np.zeros(1))[1][0]
+        return self.total(_constant_loss, np.zeros(1))
+
+    @property
+    def typical_loss(self) -> float:
+        """As `loss_scale`, and not inflated by gross outliers either."""
+        return self.loss_scale * self.bulk_share
 
     @cached_property
     def top_eigenvalue(self) -> float:
@@ -98,7 +119,7 @@ class Dataset(ABC):
         vector, value = 1 + np.random.default_rng(0).standard_normal(spread.shape), 0.0
         for iteration in range(50):
             unit = vector / (inner(vector, vector) ** 0.5 or 1.0)
-            vector = self.run(_gram_product, unit / spread)[1][0] / spread
+            vector = self.total(_gram_product, unit / spread) / spread
             last, value = value, inner(vector, vector) ** 0.5
             if iteration > 4 and value <= 1.01 * last:
                 break
@@ -112,39 +133,12 @@ class Dataset(ABC):
         return (per_entry * geometry.entries + 20 * geometry.n_rows) * self.loss.width
 
 
-def _constant_loss(block: Block, intercept: Array) -> tuple[None, tuple[float]]:
-    return None, (block.loss_value(np.full((len(block.y), len(intercept)), intercept)),)
+def _constant_loss(block: Block, intercept: Array) -> float:
+    return block.loss_value(np.full((len(block.y), len(intercept)), intercept))
 
 
-def _gram_product(block: Block, x: Array) -> tuple[None, tuple[Array]]:
-    return None, (block.design.correlate(block.design.margins(x)),)
-
-
-def target_sums(y: Array, weights: Array, loss: Loss) -> Array:
-    """The weight of each class for a logistic loss; otherwise the weighted sum of y."""
-    if loss.piecewise:
-        return np.array([inner(weights, y)])
-    labels = y if loss.family == MULTINOMIAL else y > 0
-    return np.bincount(labels.astype(np.intp), weights, minlength=max(loss.width, 2))
-
-
-def locate_target(
-    sums: Array, lowest: float, highest: float, loss: Loss, geometry: Geometry
-) -> tuple[float, Array]:
-    """A dataset's `offset` and `first_intercept`, from its `target_sums` and the range of y."""
-    if not max(-lowest, highest) < 1e145:
-        raise ValueError("Input y contains NaN, infinity or values too large to square.")
-    if geometry.fit_intercept and loss.piecewise and not loss.mirrored:
-        # The mean of a constant target must be that constant, to the last digit.
-        mean = float(np.clip(sums[0], lowest, highest))
-        # Without centring, as in the papers, a fit starts from an intercept of zero.
-        return mean, np.array([0.0 if geometry.centred else -mean])
-    if not geometry.centred:
-        return 0.0, np.zeros(loss.width)
-    if loss.piecewise:
-        return 0.0, sums
-    logs = np.log(np.maximum(sums, 1e-15))
-    return 0.0, np.diff(logs) if loss.family == LOGISTIC else logs - logs.mean()
+def _gram_product(block: Block, x: Array) -> Array:
+    return block.design.correlate(block.design.margins(x))
 
 
 class LocalData(Dataset):
@@ -154,13 +148,11 @@ class LocalData(Dataset):
         y = np.ascontiguousarray(y, dtype=np.float64)
         if y.shape != design.weights.shape:
             raise ValueError(f"y has shape {y.shape}, but X has {len(design.weights)} rows.")
-        self.geometry, self.loss = design.geometry, loss
-        sums = target_sums(y, design.weights, loss)
-        located = locate_target(sums, y.min(), y.max(), loss, self.geometry)
-        self.offset, self.first_intercept = located
-        if loss.piecewise and not loss.mirrored and loss.steepest < np.inf:
+        self.geometry = design.geometry
+        self._adopt(loss, Targets(loss.target_sums(y, design.weights), y.min(), y.max()))
+        if loss.robust:
             self._discount_outliers(y, design)
-        self._block = Block(design, y - self.offset if self.offset else y, loss)
+        self._block = Block(design, y - self.offset if self.offset else y, self.loss)
 
     def _discount_outliers(self, y: Array, design: Design) -> None:
         rows = design.active_rows
@@ -176,5 +168,7 @@ class LocalData(Dataset):
     def block(self) -> Block:
         return self._block
 
-    def run(self, function: Callable[..., tuple[Any, tuple]], *arguments: Any) -> tuple[Any, tuple]:
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return function(self._block, *arguments)
+
+    total = map = run

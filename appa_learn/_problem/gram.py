@@ -21,7 +21,6 @@ from .._kernels import submatrix
 from .arrays import Array, add_up
 from .dataset import Block, RowState
 from .design import Design, Geometry
-from .rowwise import row_bends
 
 # Entries gathered at a time: few enough to stay in the last cache level.
 _CHUNK = 2**21
@@ -168,13 +167,13 @@ def curvature_matrix(
     rate: float = np.inf,
     seed: int = 0,
     dtype: type = np.float64,
-) -> tuple[None, tuple[Array]]:
-    """For `Dataset.run`: the loss's Hessian on `columns`, from the rows of `sample_rows`."""
+) -> Array:
+    """For `Dataset.total`: the loss's Hessian on `columns`, from the rows of `sample_rows`."""
     rows, weights = sample_rows(block, state.curvature, rate, seed)
     part = Submatrix(block.design, columns)
     if block.loss.width > 1:
-        return None, (part.softmax_gram(rows, weights, state.curvature[rows], dtype),)
-    return None, (part.gram(rows, weights * state.curvature[rows, 0], dtype),)
+        return part.softmax_gram(rows, weights, state.curvature[rows], dtype)
+    return part.gram(rows, weights * state.curvature[rows, 0], dtype)
 
 
 def sample_rows(block: Block, curvature: Array, rate: float, seed: int) -> tuple[Array, Array]:
@@ -183,7 +182,7 @@ def sample_rows(block: Block, curvature: Array, rate: float, seed: int) -> tuple
     A row is kept with probability `rate` times its share of the curvature, if that is below one.
     """
     design = block.design
-    mass = design.weights * row_bends(curvature)
+    mass = design.weights * block.loss.curvature_trace(curvature)
     if rate == np.inf or not mass.any():
         rows = np.flatnonzero(mass)
         return rows, design.weights[rows]

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import rowwise
 from .arrays import Array, inner
-from .dataset import Dataset
+from .dataset import Dataset, RowState
 from .penalty import PenaltyTerm
 from .statistics import VANISHING
 
@@ -61,7 +61,7 @@ class Problem:
         x[~self.geometry.live] = 0
         return x
 
-    def row_load(self, metric: Array) -> float:
+    def mean_row_norm(self, metric: Array) -> float:
         """The mean over rows of weight times squared norm in `metric`."""
         geometry = self.geometry
         return inner(geometry.scale * metric, geometry.live.astype(float)) / geometry.n_rows
@@ -69,42 +69,41 @@ class Problem:
     @property
     def kink_smoothing(self) -> float:
         """The smoothing at which a typical residual of the null model is in the curved zone."""
-        loss = self.loss
-        if not loss.piecewise or not 0 < loss.steepest < np.inf:
+        if not self.loss.piecewise or self.loss.quadratic:
             return 0.0
-        if loss.mirrored:
-            residual = 1.0
-        else:
-            mean_slope = (loss.upper - loss.lower) / 2
-            typical = self.data.loss_scale * self.data.bulk_share
-            residual = typical / mean_slope + loss.insensitivity or 1.0
-        return max(residual / loss.steepest - loss.modulus, 0.0)
+        return self.loss.kink_smoothing(self.data.typical_loss)
 
-    @property
-    def _slight_smoothing(self) -> float:
-        return 0.0 if self.loss.smooth else 1e-6 * self.kink_smoothing
+    def evaluate(
+        self, x: Array, smoothing: float = 0.0, anchor: RowState | None = None
+    ) -> rowwise.Evaluated:
+        """The mean loss at x, in one pass. The smoothing is centred at the duals of `anchor`."""
+        state, totals = self.data.run(rowwise.evaluate, x, smoothing, anchor)
+        return rowwise.Evaluated(state, *totals)
 
-    def feature_gradient(self, x: Array) -> Array:
-        """The mean loss's gradient in the coefficients."""
-        return self.data.run(rowwise.evaluate, x, self._slight_smoothing, None)[1][2][:-1]
+    def largest_strength(self, x: Array | None = None) -> float:
+        """The factor on the penalty from which the best model has no penalised feature.
 
-    def null_gradient(self) -> Array:
-        """`feature_gradient` at the best model without features."""
-        x = self.null_point()
-        if self.geometry.fit_intercept and self.loss.piecewise and not self.loss.quadratic:
-            x[-1] += self._best_shift(x, self._slight_smoothing)
-        return self.feature_gradient(x)
+        x is that model. By default it is the best one with no feature at all.
+        """
+        # A trace of smoothing picks the subgradient that balances the intercept.
+        smoothing = 0.0 if self.loss.smooth else 1e-6 * self.kink_smoothing
+        if x is None:
+            x = self.null_point()
+            if self.geometry.fit_intercept and not self.loss.locates_exactly:
+                x[-1] += self._best_shift(x, smoothing)
+        # The margin keeps rounding from letting a coefficient in.
+        return (1 + 1e-13) * self.penalty.dual_norm(-self.evaluate(x, smoothing).gradient)
 
     def _best_shift(self, x: Array, smoothing: float) -> float:
         """The change of the intercept that minimises the loss, by bisection."""
-        run, unit = self.data.run, self.zeros()
+        data, unit = self.data, self.zeros()
         unit[-1] = 1
-        state, direction = run(rowwise.margins, x)[0], run(rowwise.margins, unit)[0]
+        line = data.map(rowwise.margins, x), data.map(rowwise.margins, unit)
 
         def slope(shift: float) -> float:
-            return run(rowwise.line_derivatives, state, direction, shift, smoothing, None)[1][0]
+            return data.total(rowwise.line_derivatives, *line, shift, smoothing, None)[0]
 
-        reach = self.data.null_loss + self.data.null_loss**0.5
+        reach = data.null_loss + data.null_loss**0.5
         while slope(-reach) > 0 or slope(reach) < 0:
             reach = 4 * reach + 1e-300
         low, high = -reach, reach

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,37 +14,44 @@ from .gram import back_substitute, curvature_matrix, factorise
 from .objective import Problem
 from .rowwise import dual_freedom
 
+# Newton's steps reach rounding level in a few rounds, unless duals keep meeting their bounds.
 _ROUNDS = 8
 # Balancing more coefficients than this would cost more than most fits.
 MOST_BALANCED = 1500
 
 
-def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowState, tuple[Array]]:
+class Balanced(NamedTuple):
+    # Where the Newton steps would have taken the point.
+    x: Array
+    duals: RowState
+    gradient: Array
+    rounds: int
+
+
+def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowState, Array]:
     state = RowState(u=duals.u, curvature=dual_freedom(block, duals))
-    return state, curvature_matrix(block, state, columns)[1]
+    return state, curvature_matrix(block, state, columns)
 
 
-def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, tuple[Array]]:
-    change, freedom = block.design.margins(step), state.curvature
-    if block.loss.width > 1:
-        change -= np.einsum("ik,ik->i", freedom, change)[:, None]
-    u = state.u - freedom * change
+def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, Array]:
+    freedom = state.curvature
+    u = state.u - block.loss.times_curvature(freedom, block.design.margins(step))
     losses.make_feasible(block.loss.packed, block.y, u)
-    return RowState(u=u, curvature=freedom), (block.design.correlate(u),)
+    return RowState(u=u, curvature=freedom), block.design.correlate(u)
 
 
-def _side_sums(block: Block, duals: RowState) -> tuple[None, tuple[float, float]]:
+def _side_sums(block: Block, duals: RowState) -> tuple[float, float]:
     weights, u = block.design.weights, duals.u
-    return None, (inner(weights, np.maximum(u, 0)), inner(weights, np.maximum(-u, 0)))
+    return inner(weights, np.maximum(u, 0)), inner(weights, np.maximum(-u, 0))
 
 
 def _shrink_one_side(
     block: Block, duals: RowState, above: float, below: float
-) -> tuple[RowState, tuple[Array]]:
+) -> tuple[RowState, Array]:
     """Balance the intercept crudely but surely, by scaling the duals of the heavier sign."""
     lighter = min(above, below)
     u = duals.u * np.where(duals.u > 0, lighter / (above or 1.0), lighter / (below or 1.0))
-    return RowState(u=u), (block.design.correlate(u),)
+    return RowState(u=u), block.design.correlate(u)
 
 
 def balance(
@@ -54,11 +62,10 @@ def balance(
     chosen: Array,
     noise: Array,
     may_rebuild: Callable[[], bool],
-) -> tuple[Array, RowState, Array, int] | None:
+) -> Balanced | None:
     """Feasible duals near `duals` that meet the optimality condition on the `chosen` coefficients.
 
-    Each round is a Newton step on those coefficients, applied to the duals alone. Returns where
-    those steps would have taken x, the duals, their gradient and the rounds taken; or None if a
+    Each round is a Newton step on those coefficients, applied to the duals alone. Returns None if a
     free coefficient stays unbalanced by more than its `noise`. Each Newton matrix after the first
     needs the leave of `may_rebuild`.
     """
@@ -72,7 +79,7 @@ def balance(
         excess = penalty.excess(-gradient)
         unbalanced = watched & (np.abs(excess) > noise)
         if not (unbalanced & free).any():
-            found = x, duals, gradient, rounds
+            found = Balanced(x, duals, gradient, rounds)
             # A constrained coefficient allows a positive gradient, but the bound is then loose.
             if (rounds or (only_free and not penalty.constrained)) and not unbalanced.any():
                 break
@@ -87,14 +94,14 @@ def balance(
         slope = slope.ravel()[kept]
         size = np.abs(slope).max(initial=0.0)
         if size == 0:
-            return x, duals, gradient, rounds
+            return Balanced(x, duals, gradient, rounds)
         if rounds == _ROUNDS:
             break
         # A round that gains little has pushed duals to their bounds, where they must now stay.
         if factor is None or (size > 1e-3 * worst and not problem.loss.quadratic):
             if rounds and not may_rebuild():
                 break
-            duals, (matrix,) = data.run(_freedom_matrix, duals, columns)
+            duals, matrix = data.run(_freedom_matrix, duals, columns)
             ridge = np.repeat(penalty.ridge[columns] / spread**2, width)[kept]
             matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]
             if not matrix.any():
@@ -104,8 +111,8 @@ def balance(
         solved[kept] = back_substitute(factor, slope)
         step[columns] = solved.reshape(-1, width) / spread
         x = x - step
-        duals, (gradient,) = data.run(_move_duals, duals, step)
+        duals, gradient = data.run(_move_duals, duals, step)
     if found is None and width == 1 and not problem.free[:-1].any():
-        duals, (gradient,) = data.run(_shrink_one_side, duals, *data.run(_side_sums, duals)[1])
-        return x, duals, gradient, rounds + 1
+        duals, gradient = data.run(_shrink_one_side, duals, *data.total(_side_sums, duals))
+        return Balanced(x, duals, gradient, rounds + 1)
     return found

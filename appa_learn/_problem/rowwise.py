@@ -1,6 +1,8 @@
-"""Functions for `Dataset.run`: the loss and its derivatives on one block."""
+"""Functions for `Dataset.run`, `total` and `map`: the loss and its derivatives on one block."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +10,26 @@ from .._kernels import losses, products
 from .arrays import Array, inner
 from .dataset import Block, RowState
 
-# The rows' state; then the smoothed loss, the loss itself and the smoothed loss's gradient.
-Evaluated = tuple[RowState, tuple[float, float, Array]]
+# What `evaluate` sums over blocks: the fields of `Evaluated` after its state.
+_Totals = tuple[float, float, Array]
+
+
+class Evaluated(NamedTuple):
+    """The mean loss at a point, with and without smoothing, and the gradient of the first."""
+
+    state: RowState
+    smoothed: float
+    loss: float
+    gradient: Array
 
 
 def anchor_duals(anchor: RowState | None) -> Array | None:
     return None if anchor is None else anchor.u
 
 
-def evaluate(block: Block, x: Array, smoothing: float, anchor: RowState | None) -> Evaluated:
+def evaluate(
+    block: Block, x: Array, smoothing: float, anchor: RowState | None
+) -> tuple[RowState, _Totals]:
     design, loss = block.design, block.loss
     if design.transposed or not x[:-1].any():
         return differentiate(block, RowState(design.margins(x)), smoothing, anchor)
@@ -39,24 +52,30 @@ def differentiate(
     anchor: RowState | None,
     direction: RowState | None = None,
     step: float = 0.0,
-) -> Evaluated:
+) -> tuple[RowState, _Totals]:
     """As `evaluate`, from known margins, moved by `step` along `direction`."""
     z = state.z if direction is None else state.z + step * direction.z
-    state, (smoothed,) = smoothed_loss(block, RowState(z), smoothing, anchor)
+    state, smoothed = _row_terms(block, z, smoothing, anchor)
     value = block.loss_value(z) if smoothing else smoothed
     return state, (smoothed, value, block.design.correlate(state.u))
 
 
+def _row_terms(
+    block: Block, z: Array, smoothing: float, anchor: RowState | None
+) -> tuple[RowState, float]:
+    u, curvature = np.empty_like(z), np.empty_like(z)
+    parts = block.over_rows(losses.terms, z, smoothing, anchor_duals(anchor), u, curvature)
+    return RowState(z, u, curvature), sum(parts)
+
+
 def smoothed_loss(
     block: Block, state: RowState, smoothing: float, anchor: RowState | None
-) -> tuple[RowState, tuple[float]]:
-    z, u, curvature = state.z, np.empty_like(state.z), np.empty_like(state.z)
-    parts = block.over_rows(losses.terms, z, smoothing, anchor_duals(anchor), u, curvature)
-    return RowState(z, u, curvature), (sum(parts),)
+) -> float:
+    return _row_terms(block, state.z, smoothing, anchor)[1]
 
 
-def margins(block: Block, x: Array) -> tuple[RowState, tuple[()]]:
-    return RowState(block.design.margins(x)), ()
+def margins(block: Block, x: Array) -> RowState:
+    return RowState(block.design.margins(x))
 
 
 def line_derivatives(
@@ -66,12 +85,12 @@ def line_derivatives(
     step: float,
     smoothing: float,
     anchor: RowState | None,
-) -> tuple[None, tuple[float, float]]:
+) -> tuple[float, float]:
     parts = block.over_rows(
         losses.line_derivatives, state.z, direction.z, step, smoothing, anchor_duals(anchor)
     )
-    slopes, bends = zip(*parts, strict=True)
-    return None, (sum(slopes), sum(bends))
+    slopes, curvatures = zip(*parts, strict=True)
+    return sum(slopes), sum(curvatures)
 
 
 def assess_pair(block: Block, x: Array, duals: RowState) -> tuple[RowState, tuple[float, Array]]:
@@ -80,18 +99,16 @@ def assess_pair(block: Block, x: Array, duals: RowState) -> tuple[RowState, tupl
     return RowState(z, duals.u), (block.loss_value(z), gradient)
 
 
-def dual_distance(
-    block: Block, state: RowState, other: RowState | None
-) -> tuple[None, tuple[float]]:
+def dual_distance(block: Block, state: RowState, other: RowState | None) -> float:
     """The weighted sum of squares of the duals' differences from those of `other`, or from 0."""
     change = state.u if other is None else state.u - other.u
-    return None, (inner(block.design.weights[:, None] * change, change),)
+    return inner(block.design.weights[:, None] * change, change)
 
 
-def conjugate(block: Block, state: RowState, scale: float) -> tuple[None, tuple[float, float]]:
+def conjugate(block: Block, state: RowState, scale: float) -> tuple[float, float]:
     """The mean of phi*(scale * u), and of its absolute value."""
     values, sizes = zip(*block.over_rows(losses.conjugate, state.u, scale), strict=True)
-    return None, (sum(values), sum(sizes))
+    return sum(values), sum(sizes)
 
 
 def dual_freedom(block: Block, duals: RowState) -> Array:
@@ -100,32 +117,20 @@ def dual_freedom(block: Block, duals: RowState) -> Array:
     return freedom
 
 
-def row_bends(curvature: Array) -> Array:
-    """The trace of each row's curvature."""
-    if curvature.shape[1] == 1:
-        return curvature[:, 0]
-    return np.einsum("ik,ik->i", curvature, 1 - curvature)
-
-
-def curvature_share(block: Block, duals: RowState) -> tuple[None, tuple[float]]:
+def curvature_share(block: Block, duals: RowState) -> float:
     """The mean curvature that goes with the duals, as a share of the loss's largest."""
-    mean = inner(block.design.weights, row_bends(dual_freedom(block, duals)))
-    return None, (mean if block.loss.piecewise else mean * block.loss.modulus,)
+    traces = block.loss.curvature_trace(dual_freedom(block, duals))
+    return inner(block.design.weights, traces) / block.loss.largest_freedom
 
 
-def curvature_powers(block: Block, duals: RowState) -> tuple[None, tuple[float, float]]:
+def curvature_powers(block: Block, duals: RowState) -> tuple[float, float]:
     """Means of the squared and cubed curvature. Their ratio is near the largest that matters."""
-    bends = row_bends(dual_freedom(block, duals))
-    squares = block.design.weights * bends * bends
-    return None, (float(squares.sum()), inner(squares, bends))
+    traces = block.loss.curvature_trace(dual_freedom(block, duals))
+    squares = block.design.weights * traces * traces
+    return float(squares.sum()), inner(squares, traces)
 
 
-def count_errors(block: Block, state: RowState) -> tuple[None, tuple[int]]:
-    """The number of rows with weight whose own class does not have strictly the best score."""
-    z = state.z
-    if block.loss.width == 1:
-        wrong = block.y * z[:, 0] <= 0
-    else:
-        own = z[np.arange(len(z)), block.y.astype(np.intp)]
-        wrong = (z >= own[:, None]).sum(axis=1) > 1
-    return None, (int(np.count_nonzero(wrong & (block.design.weights > 0))),)
+def count_unseparated(block: Block, state: RowState) -> int:
+    """The rows with weight that stand against separation: all, if the loss attains its minimum."""
+    rows, weighted = block.loss.unseparated(block.y, state.z), block.design.weights > 0
+    return int(np.count_nonzero(weighted if rows is None else rows & weighted))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._problem import Problem, rowwise
+from .._problem import Problem
 from .._problem.arrays import Array
 from .._solvers.run import Run
 from .tuning import Stage
@@ -39,7 +39,7 @@ class Continuation:
         suits = self._true.selects and not problem.kink_smoothing and _has_few_rows(problem)
         if suits and not run.context.warm and run.data.block is not None:
             run.count(1)
-            self._open(self._l1_factor(run.data.run(rowwise.evaluate, run.x, 0.0, None)[1][2]))
+            self._open(self._l1_factor(problem.evaluate(run.x).gradient))
 
     def advance(self, stage: Stage) -> None:
         if self._factor == 1:

@@ -1,6 +1,6 @@
 """Tuning for solvers whose work grows with the condition number.
 
-The weight is set so that a subproblem's difficulty, its condition number over the number of
+The weight is set so that a subproblem's condition, its condition number over the number of
 rows, is what a step or two of the solver copes with.
 """
 
@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._problem import RowState, Subproblem, rowwise
+from .._problem import RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.dataset import Block
 from .._solvers.run import Run
 from .tuning import Scaling, Stage, Tuner
 
 _MOST_STEPS = 8
-# Up to this difficulty under the L2 penalty alone, momentum costs more than it gains.
+# Up to this condition under the L2 penalty alone, momentum costs more than it gains.
 _MILD = 40
 
 
@@ -23,10 +23,10 @@ def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
     problem, l2 = run.problem, run.problem.penalty.ridge[:-1]
     if run.needs_smoothing or run.passes_per_step > 1:
         return _general_tuner(run, scaling)
-    load = problem.row_load(np.append(1 / l2, 0.0)[:, None]) if l2.all() else np.inf
-    difficulty = load / (problem.loss.modulus + problem.kink_smoothing)
-    if difficulty <= _MILD or not problem.kink_smoothing:
-        return DirectTuner(run, scaling, difficulty)
+    row_norm = problem.mean_row_norm(np.append(1 / l2, 0.0)[:, None]) if l2.all() else np.inf
+    condition = row_norm / (problem.loss.modulus + problem.kink_smoothing)
+    if condition <= _MILD or not problem.kink_smoothing:
+        return DirectTuner(run, scaling, condition)
     return _general_tuner(run, scaling)
 
 
@@ -37,16 +37,16 @@ def _general_tuner(run: Run, scaling: Scaling) -> Tuner:
 class DirectTuner(Tuner):
     """For exact dual steps on a problem that may be easy: a step a stage, and no momentum.
 
-    A pass shrinks the dual's error by about 1 / difficulty, and a stage the primal's by the L2
+    A pass shrinks the dual's error by about 1 / condition, and a stage the primal's by the L2
     penalty's share of the strong convexity. The square root balances the two. Where the penalty
     is too weak to promise anything, the data may still be well conditioned, so this tuner stays
     for as long as the stages shrink fast.
     """
 
-    def __init__(self, run: Run, scaling: Scaling, difficulty: float) -> None:
+    def __init__(self, run: Run, scaling: Scaling, condition: float) -> None:
         super().__init__(run, scaling)
-        self._mild = difficulty <= _MILD
-        eased = 1.3 * max(difficulty, 1) ** 0.5 if self._mild else 2.0
+        self._mild = condition <= _MILD
+        eased = 1.3 * max(condition, 1) ** 0.5 if self._mild else 2.0
         self.weight = scaling.weight_for(eased * self.modulus)
         self._moves: list[float] = []
 
@@ -67,7 +67,7 @@ class SmoothTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         super().__init__(run, scaling)
-        self.weight = self._first = scaling.weight_for(2 * run.comfort * self.modulus)
+        self.weight = self._first = scaling.weight_for(2 * run.condition_per_step * self.modulus)
         self._ratios: list[float] = []
         self._accelerated = True
         self._fewest_steps, self._least_move, self._idle = 1, np.inf, 0
@@ -85,7 +85,7 @@ class SmoothTuner(Tuner):
             self._fewest_steps = min(2 * self._fewest_steps, _MOST_STEPS)
             self._least_move, self._idle = stage.move, 0
 
-    def next_centres(self, stage: Stage, subproblem: Subproblem, accelerated: bool) -> None:
+    def next_centres(self, stage: Stage, subproblem: StageProblem, accelerated: bool) -> None:
         self._accelerated = accelerated
 
     def update(self, stage: Stage) -> Tuner:
@@ -102,7 +102,7 @@ class SmoothTuner(Tuner):
         highest, room = self._first, 1e-8
         if run.exact_steps:
             # These adapt to the true curvature, which may be far below its bound.
-            highest *= max(run.data.run(rowwise.curvature_share, run.duals())[1][0], 1e-12)
+            highest *= max(run.data.total(rowwise.curvature_share, run.duals()), 1e-12)
         else:
             run.measure_steepness()
             highest *= run.steepness
@@ -116,8 +116,8 @@ class SmoothTuner(Tuner):
 
 def _blend_duals(
     block: Block, latest: RowState, anchor: RowState, base: RowState, share: float
-) -> tuple[RowState, tuple[()]]:
-    return RowState(u=share * (2 * latest.u - anchor.u) + (1 - share) * base.u), ()
+) -> RowState:
+    return RowState(u=share * (2 * latest.u - anchor.u) + (1 - share) * base.u)
 
 
 class SaddleTuner(Tuner):
@@ -130,7 +130,7 @@ class SaddleTuner(Tuner):
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         super().__init__(run, scaling)
-        self._first = scaling.weight_for(2 * run.comfort * self.modulus)
+        self._first = scaling.weight_for(2 * run.condition_per_step * self.modulus)
         self._set_weight(self._first)
         self._base: tuple[Array, RowState] | None = None
         self._moves: list[float] = []
@@ -140,7 +140,7 @@ class SaddleTuner(Tuner):
 
     def _set_weight(self, weight: float) -> None:
         self.weight = min(max(weight, 1e-8 * self._first), 1e8 * self._first)
-        needed = self.scaling.load(self.weight) / (6 * self.run.comfort)
+        needed = self.scaling.row_norm(self.weight) / (6 * self.run.condition_per_step)
         self.smoothing = max(needed - self.problem.loss.modulus, 1e-3 * needed, 1e-300)
 
     def stage_over(self, stage: Stage) -> bool:
@@ -150,7 +150,7 @@ class SaddleTuner(Tuner):
         return self
 
     def next_centres(
-        self, stage: Stage, subproblem: Subproblem, accelerated: bool
+        self, stage: Stage, subproblem: StageProblem, accelerated: bool
     ) -> tuple[Array, RowState]:
         run, moves = self.run, self._moves
         x, duals = run.x, run.duals()
@@ -168,7 +168,7 @@ class SaddleTuner(Tuner):
         if not accelerated:
             return x, duals
         share = len(moves) / (len(moves) + 1)
-        anchor = run.data.run(_blend_duals, duals, subproblem.anchor, self._base[1], share)[0]
+        anchor = run.data.map(_blend_duals, duals, subproblem.anchor, self._base[1], share)
         return share * (2 * x - subproblem.centre) + (1 - share) * self._base[0], anchor
 
     def _restart_is_due(self) -> bool:
@@ -177,8 +177,8 @@ class SaddleTuner(Tuner):
         rising = len(moves) > 1 and moves[-2] < moves[-1] <= 0.64 * first
         return moves[-1] <= 0.04 * first or rising or len(moves) >= 0.36 * self._stages
 
-    def _rebalance(self, move: Array, duals: RowState, base: RowState, sub: Subproblem) -> None:
+    def _rebalance(self, move: Array, duals: RowState, base: RowState, sub: StageProblem) -> None:
         primal = inner(sub.weights * move, move)
-        dual = sub.modulus * self.run.data.run(rowwise.dual_distance, duals, base)[1][0]
+        dual = sub.modulus * self.run.data.total(rowwise.dual_distance, duals, base)
         if primal > 0 and dual > 0:
             self._set_weight(self.weight * min(max((dual / primal) ** 0.25, 0.25), 4.0))

@@ -9,13 +9,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._problem import Dataset, Problem, rowwise
+from .._problem import Dataset, Problem
 from .._problem.arrays import Array
 from .._problem.certificate import CALL_WORK
 from .._solvers import Solver
 from .._solvers.run import Context, Run
-from .monitor import Monitor
 from .schedule import Knobs, Schedule
+from .stopping import StoppingRule
 from .tuning import Stage
 
 HISTORY_COLUMNS = (
@@ -98,8 +98,7 @@ def _first_point(
         x = problem.from_model(start.coef, start.intercept)
         if start.data is problem.data and start.left:
             return x, np.inf, start.left
-        objective = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1]
-        objective += problem.penalty.value(x)
+        objective = problem.evaluate(x).loss + problem.penalty.value(x)
         # A model of other data can be far worse than none, but a printed algorithm keeps its start.
         if objective <= problem.data.null_loss or knobs != Knobs():
             return x, objective, {}
@@ -135,7 +134,7 @@ class _Fit:
                 "'auto', 'sdca', 'apcg', 'asdca' or ACM(dual=True), or an APPA estimator."
             )
         self.schedule = schedule(problem, self.run, knobs)
-        self.monitor = Monitor(problem, limits.tol, x, objective, context.interrupted)
+        self.stopping = StoppingRule(problem, limits.tol, x, objective, context.interrupted)
         self.rows: list[tuple[float, ...]] = []
         self.solver_passes = self.solver_seconds = 0.0
         self._steps = 0
@@ -181,8 +180,8 @@ class _Fit:
 
         The gap is taken to fall as the stages' progress does.
         """
-        run, monitor = self.run, self.monitor
-        if run.candidate_is_free or run.context.single_passes or monitor.verdict:
+        run, stopping = self.run, self.stopping
+        if run.candidate_is_free or run.context.single_passes or stopping.verdict:
             return True
         if self.problem.data.pass_work < CALL_WORK:
             return True
@@ -190,43 +189,43 @@ class _Fit:
         if self._checked_progress == np.inf:
             expected = progress
         else:
-            expected = monitor.estimate * progress / (self._checked_progress or 1e-300)
+            expected = stopping.estimate * progress / (self._checked_progress or 1e-300)
         overdue = run.work - self._checked_work >= 8 * self.problem.data.pass_work
-        return overdue or expected <= monitor.threshold
+        return overdue or expected <= stopping.threshold
 
     def _check(self, stage: Stage) -> None:
         run, self._checked_progress = self.run, stage.gain + stage.move
-        self.monitor.check(
+        self.stopping.check(
             run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK
         )
         self._checked_work = run.work
 
     def _record(self, limit: str | None) -> str | None:
         """Add the stage to the history. Returns why the fit ends here, if it does."""
-        monitor, verdict = self.monitor, self.monitor.verdict
+        stopping, verdict = self.stopping, self.stopping.verdict
         reason = (verdict or limit) if limit or not self._goes_on() else None
-        gap = monitor.gap if reason is None else monitor.conclude(reason, self.run.work)
-        if reason and gap <= monitor.target and reason != "separable":
+        gap = stopping.gap if reason is None else stopping.conclude(reason, self.run.work)
+        if reason and gap <= stopping.target and reason != "separable":
             reason = "gap"
-        passes, seconds = self.run.passes + monitor.certificate.passes, perf_counter() - self.began
-        row = (passes, seconds, monitor.objective, gap, self.solver_passes, self.solver_seconds)
+        passes, seconds = self.run.passes + stopping.certificate.passes, perf_counter() - self.began
+        row = (passes, seconds, stopping.objective, gap, self.solver_passes, self.solver_seconds)
         self.rows.append((*row, self.schedule.weight, self.schedule.smoothing))
         if self.observer is not None:
             named = dict(zip(HISTORY_COLUMNS, self.rows[-1], strict=True))
-            if self.observer.stage(named, lambda: self.problem.to_model(monitor.x)):
+            if self.observer.stage(named, lambda: self.problem.to_model(stopping.x)):
                 return reason or verdict or "stopped"
         return reason
 
     def _goes_on(self) -> bool:
         """Whether a certified fit has cost so little that it continues to rounding level."""
-        monitor = self.monitor
-        if monitor.verdict != "gap":
-            return monitor.verdict is None
+        stopping = self.stopping
+        if stopping.verdict != "gap":
+            return stopping.verdict is None
         if self._certified_at is None:
             self._certified_at = self._steps
-        if monitor.outliers_hide_error and self.knobs == Knobs():
+        if stopping.outliers_hide_error and self.knobs == Knobs():
             return self._steps - self._certified_at < 300
-        if monitor.still or self.knobs != Knobs() or self.problem.data.block is None:
+        if stopping.still or self.knobs != Knobs() or self.problem.data.block is None:
             return False
         if self.run.context.inherited:
             return False  # a path is many fits, which together cost something
@@ -236,7 +235,7 @@ class _Fit:
             # What a Newton step leaves is about the square of what it gained, and less still
             # where its model is exact.
             negligible = 1e-8 if self.problem.loss.quadratic else 1e-12
-            if self._checked_progress <= negligible * monitor.objective:
+            if self._checked_progress <= negligible * stopping.objective:
                 return False
             extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
         else:
@@ -244,16 +243,16 @@ class _Fit:
         return self._steps - self._certified_at < extra
 
     def _consider_switch(self) -> None:
-        error = self.monitor.estimate if self.problem.loss.smooth else self.monitor.gap
-        successor = self.run.successor(error, self.monitor.threshold)
+        error = self.stopping.estimate if self.problem.loss.smooth else self.stopping.gap
+        successor = self.run.successor(error, self.stopping.threshold)
         if successor is not None:
             successor.passes, successor.work = self.run.passes, self.run.work
             self.run = successor
             self.schedule = type(self.schedule)(self.problem, successor, self.knobs)
 
     def _solution(self, reason: str) -> Solution:
-        coef, intercept = self.problem.to_model(self.monitor.x)
+        coef, intercept = self.problem.to_model(self.stopping.x)
         history = dict(zip(HISTORY_COLUMNS, np.array(self.rows).T.copy(), strict=True))
         start = Start(coef, intercept, self.problem.data, self.run.leave())
-        objective, gap = self.monitor.objective, float(history["dual_gap"][-1])
+        objective, gap = self.stopping.objective, float(history["dual_gap"][-1])
         return Solution(coef, intercept, objective, gap, reason, self.run.name, history, start)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._problem import Problem, RowState, Subproblem, rowwise
+from .._problem import Problem, RowState, StageProblem, rowwise
 from .._problem.arrays import Array
 from .._solvers.run import Run
 from .centres import EstimateSequence, LastIterate, Momentum
@@ -61,7 +61,7 @@ class Schedule:
         self._centre = run.x
         self._anchor: RowState | None = None
         self._residual = np.inf
-        self._last: tuple[float, Subproblem] | None = None
+        self._last: tuple[float, StageProblem] | None = None
         self._centres = self._make_centres()
 
     def _make_centres(self) -> LastIterate:
@@ -125,14 +125,14 @@ class Schedule:
             )
         return weights
 
-    def subproblem(self) -> Subproblem:
+    def subproblem(self) -> StageProblem:
         penalty = self._continuation.penalty if self._continuation else self.problem.penalty
         weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
         if self._last is not None and self._last[0] == weight and self._last[1].penalty is penalty:
             subproblem = self._last[1].moved(*placing)
         else:
             weights = self._coordinate_weights(weight)
-            subproblem = Subproblem(self.problem, weights, *placing, penalty)
+            subproblem = StageProblem(self.problem, weights, *placing, penalty)
         self._last = weight, subproblem
         return subproblem
 
@@ -140,12 +140,12 @@ class Schedule:
     def starts_at_centre(self) -> bool:
         return not self._weight_halving
 
-    def stage_over(self, stage: Stage, subproblem: Subproblem) -> bool:
+    def stage_over(self, stage: Stage, subproblem: StageProblem) -> bool:
         """Called after each of the solver's steps."""
         run, knobs = self.run, self.knobs
         stage.primal_move = subproblem.proximal_value(run.x)
         if subproblem.smoothing:
-            distance = run.data.run(rowwise.dual_distance, run.duals(), subproblem.anchor)[1][0]
+            distance = run.data.total(rowwise.dual_distance, run.duals(), subproblem.anchor)
             stage.dual_move = 0.5 * subproblem.smoothing * distance
         if knobs.passes_per_stage is not None:
             return stage.steps >= knobs.passes_per_stage
@@ -178,7 +178,7 @@ class Schedule:
             return True
         return False
 
-    def advance(self, stage: Stage, subproblem: Subproblem) -> None:
+    def advance(self, stage: Stage, subproblem: StageProblem) -> None:
         """Prepare the next stage."""
         held_centre, held_anchor = self._weight_halving, self._smoothing_halving
         self._index += 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._problem import Problem, RowState, Subproblem
+from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
 from .._solvers.run import Run
 
@@ -50,18 +50,18 @@ class Scaling:
             weights = np.maximum(weights - self.problem.penalty.ridge, 0)
         return weights if self._idle is None else np.where(self._idle, 1.0, weights)
 
-    def load(self, weight: float) -> float:
-        """`Problem.row_load` under this weight."""
-        return self.problem.row_load(
+    def row_norm(self, weight: float) -> float:
+        """`Problem.mean_row_norm` under this weight."""
+        return self.problem.mean_row_norm(
             1 / np.maximum(weight * self.shape, self.problem.penalty.ridge)
         )
 
-    def weight_for(self, load: float) -> float:
-        """The weight that brings the rows' load down to `load`, or a small one if none must."""
-        weight = max(self.problem.row_load(1 / self.shape), 1e-300) / load
-        smallest = min(4 * self.unit / (self.problem.geometry.n_rows * load), weight)
+    def weight_for(self, row_norm: float) -> float:
+        """The weight that brings the rows down to `row_norm`, or a small one if none must."""
+        weight = max(self.problem.mean_row_norm(1 / self.shape), 1e-300) / row_norm
+        smallest = min(4 * self.unit / (self.problem.geometry.n_rows * row_norm), weight)
         for _ in range(12):
-            ratio = self.load(weight) / load
+            ratio = self.row_norm(weight) / row_norm
             if ratio > 0.8 or weight <= smallest:
                 break
             weight = max(weight * ratio**1.5, smallest)
@@ -88,7 +88,7 @@ class Tuner(ABC):
         """Learn from a stage. Returns the tuner for the next, which is mostly this one."""
 
     def next_centres(
-        self, stage: Stage, subproblem: Subproblem, accelerated: bool
+        self, stage: Stage, subproblem: StageProblem, accelerated: bool
     ) -> tuple[Array, RowState] | None:
         """The next centre and anchor, if this tuner moves the two together."""
         return None

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._kernels import losses
 from .._kernels.apcg import apcg_steps
-from .._problem import Problem, RowState, Subproblem
+from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
 from .base import Solver
 from .dual_run import DualRun, kernel_arguments
+from .needs import SOFT_THRESHOLD
 from .orders import local_block, short_calls
 from .run import Context, Run
 
@@ -38,31 +39,35 @@ class APCG(Solver):
 
 class APCGRun(DualRun):
     name = "apcg"
+    needs = (SOFT_THRESHOLD,)
     exact_steps = True
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, x, context)
         self.block = local_block(problem, self.name)
 
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         super().begin(subproblem, from_centre)
         self._middle, self._spread = self.state.u.copy(), np.zeros_like(self.state.u)
-        self._middle_image, self._spread_image = self.image.copy(order="K"), self.problem.zeros()
+        self._middle_unshrunk, self._spread_unshrunk = (
+            self.unshrunk.copy(order="K"),
+            self.problem.zeros(),
+        )
         # The paper takes the longest row. The mean row overstates mu, which only tempers momentum.
-        self._root_mu = min((1 + subproblem.difficulty) ** -0.5, 0.9)
+        self._root_mu = min((1 + subproblem.condition) ** -0.5, 0.9)
 
     def step(self) -> float:
-        block, sub, before = self.block, self.subproblem, (self.state, self.image)
+        block, sub, before = self.block, self.subproblem, (self.state, self.unshrunk)
         rows = block.design.active_rows
         order = rows[self.context.rng.integers(len(rows), size=self.passes_per_step * len(rows))]
         data = kernel_arguments(block, sub, block.design.weights)
         method = (sub.metric.ravel(), *sub.thresholds(), self._root_mu, len(rows))
-        state = (self._middle, self._spread, self._middle_image, self._spread_image)
+        state = (self._middle, self._spread, self._middle_unshrunk, self._spread_unshrunk)
         for part in short_calls(order, self.problem, self.context):
             apcg_steps(*data, *method, *state, part)
             self.count(len(part) / len(rows))
         u = self._middle + self._spread
         losses.make_feasible(block.loss.packed, block.y, u)
-        self.state, self.image = RowState(u=u), self._middle_image + self._spread_image
+        self.state, self.unshrunk = RowState(u=u), self._middle_unshrunk + self._spread_unshrunk
         self.moved()
         return self.gain_since(*before)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._problem import Problem, Subproblem, rowwise
+from .._problem import Problem, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .base import Solver
-from .batches import Batch, Iterate, worst_row_load
+from .batches import Batch, Iterate, largest_row_norm
 from .checks import check_count, check_positive
 from .dual_run import DualRun
+from .needs import BOUNDED_CURVATURE, SOFT_THRESHOLD
 from .orders import local_block, shuffled
 from .run import Context, Run
 
@@ -68,9 +69,9 @@ class ASDCA(Solver):
         return ASDCARun(problem, x, context, size, self.theta)
 
 
-def theorem_theta(difficulty: float, batch_size: int) -> float:
-    """Equation 3 of the paper. `difficulty` is its 1 / (gamma lambda n), for the worst row."""
-    ease = 1 / max(difficulty, 1e-300)
+def theorem_theta(condition: float, batch_size: int) -> float:
+    """Equation 3 of the paper. `condition` is its 1 / (gamma lambda n), for the worst row."""
+    ease = 1 / max(condition, 1e-300)
     return min(1, (ease / batch_size) ** 0.5, ease, ease ** (2 / 3) / batch_size ** (1 / 3)) / 4
 
 
@@ -82,6 +83,7 @@ class ASDCARun(DualRun):
     """
 
     name = "asdca"
+    needs = (SOFT_THRESHOLD, BOUNDED_CURVATURE)
 
     def __init__(
         self, problem: Problem, x: Array, context: Context, batch_size: int, theta: float | str
@@ -91,48 +93,48 @@ class ASDCARun(DualRun):
         self._caution = 1.0
         self._theta = 1.0
         # Momentum makes up for part of the crowding, if a step takes a few passes.
-        self.comfort = min(0.5, 8 * self.batch_comfort(batch_size))
+        self.condition_per_step = min(0.5, 8 * self.batch_condition(batch_size))
 
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         super().begin(subproblem, from_centre)
-        self._lag = self.x - subproblem.primal(self.image)
+        self._lag = self.x - subproblem.primal(self.unshrunk)
         if self._rule == "auto":
             # The theorem's potential lets the dual fall while the primal catches up.
             self._allowed = self._dual_value() - 4 * inner(subproblem.ridge * self._lag, self._lag)
         elif self._rule == "theorem":
-            worst = self._worst_row_load()
+            worst = self._largest_row_norm()
             self.count(1)
             self._theta = theorem_theta(worst / subproblem.modulus, self.batch_size)
         else:
             self._theta = float(self._rule)
 
-    def _worst_row_load(self) -> float:
-        return worst_row_load(local_block(self.problem, self.name), self.subproblem.metric)
+    def _largest_row_norm(self) -> float:
+        return largest_row_norm(local_block(self.problem, self.name), self.subproblem.metric)
 
     def _bold_theta(self) -> float:
         """The theorem's terms for the mean row, and for a batch's true top eigenvalue."""
         sub, share = self.subproblem, self.batch_size / self.problem.geometry.n_rows
-        row = self.steepness * sub.difficulty
-        batch = row + self.steepness * share * sub.full_load / sub.modulus
+        row = self.steepness * sub.condition
+        batch = row + self.steepness * share * sub.top_eigenvalue / sub.modulus
         return 1 / max(1 + 2 * row * (1 - share), (1 + batch) ** 0.5)
 
     def _dual_value(self) -> float:
-        return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.image))
+        return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.unshrunk))
 
     def step(self) -> float:
-        before = self.duals(), self.image.copy(order="K")
+        before = self.duals(), self.unshrunk.copy(order="K")
         if self._rule == "auto":
             self._theta = self._caution * self._bold_theta()
         with np.errstate(over="ignore", invalid="ignore"):
             self.sweep()
-            bounded = np.abs(self.image).max() < 1e100
+            bounded = np.abs(self.unshrunk).max() < 1e100
         if self._rule != "auto" and not bounded:
             raise ValueError(f"ASDCA diverged with theta={self._rule}. Use 'auto'.")
         if self._rule == "auto":
             allowed = self._allowed - 1e-12 * (abs(self._allowed) + self.data.null_loss)
             if not (bounded and self._dual_value() >= allowed):
                 self._caution *= 0.7
-                (self.state, self.image), self._lag = before, self.problem.zeros()
+                (self.state, self.unshrunk), self._lag = before, self.problem.zeros()
                 self.moved()
                 return np.inf
             self._caution = min(1.0, 1.01 * self._caution)
@@ -146,7 +148,7 @@ class ASDCARun(DualRun):
         """Run the paper's procedure for as long as its momentum remembers, or for one pass."""
         block, sub, theta = local_block(self.problem, self.name), self.subproblem, self._theta
         anchor, whole = rowwise.anchor_duals(sub.anchor), self._iterate()
-        touched, steps = np.zeros((len(self.image), 1)), 0
+        touched, steps = np.zeros((len(self.unshrunk), 1)), 0
         for rows in self._batches(block.design.active_rows):
             batch = Batch(block, rows)
             columns = batch.columns
@@ -155,7 +157,7 @@ class ASDCARun(DualRun):
                 part = part._replace(lag=part.lag * (1 - theta) ** (steps - touched[columns]))
             change = batch.relax_duals(part.query(), self.state.u, theta, sub.smoothing, anchor)
             part = part.after(change)
-            self.image[columns], self._lag[columns] = part.image, part.lag
+            self.unshrunk[columns], self._lag[columns] = part.unshrunk, part.lag
             touched[columns] = steps = steps + 1
             self.count(len(rows) / self.problem.geometry.n_rows)
             if self.context.interrupted():
@@ -164,7 +166,7 @@ class ASDCARun(DualRun):
 
     def _iterate(self) -> Iterate:
         sub = self.subproblem
-        return Iterate(self.image, self._lag, sub.metric, *sub.thresholds(), self._theta)
+        return Iterate(self.unshrunk, self._lag, sub.metric, *sub.thresholds(), self._theta)
 
     def _passes_per_sweep(self) -> int:
         return 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)

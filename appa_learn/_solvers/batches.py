@@ -18,7 +18,7 @@ _SLICE = 2**17
 class Iterate(NamedTuple):
     """ASDCA's primal side on some columns. The paper's x is the duals' point plus `lag`."""
 
-    image: Array
+    unshrunk: Array
     lag: Array
     metric: Array
     lower: Array | None
@@ -26,25 +26,25 @@ class Iterate(NamedTuple):
     theta: float
 
     def take(self, columns: Array | slice) -> Iterate:
-        image, lag, metric, lower, upper, theta = self
+        unshrunk, lag, metric, lower, upper, theta = self
         if lower is not None and upper is not None:
             lower, upper = lower[columns], upper[columns]
-        return Iterate(image[columns], lag[columns], metric[columns], lower, upper, theta)
+        return Iterate(unshrunk[columns], lag[columns], metric[columns], lower, upper, theta)
 
-    def _shrink(self, image: Array) -> Array:
+    def _shrink(self, unshrunk: Array) -> Array:
         if self.lower is None or self.upper is None:
-            return image
-        return image - np.minimum(np.maximum(image, self.lower[:, None]), self.upper[:, None])
+            return unshrunk
+        return unshrunk - np.minimum(np.maximum(unshrunk, self.lower[:, None]), self.upper[:, None])
 
     def query(self) -> Array:
         """The paper's u: where the next batch takes its derivatives."""
-        return self._shrink(self.image) + (1 - self.theta) * self.lag
+        return self._shrink(self.unshrunk) + (1 - self.theta) * self.lag
 
     def after(self, change: Array) -> Iterate:
         """The iterate once A'(weights * u) has changed by this much."""
-        image = self.image - self.metric * change
-        lag = (1 - self.theta) * (self._shrink(self.image) + self.lag - self._shrink(image))
-        return self._replace(image=image, lag=lag)
+        unshrunk = self.unshrunk - self.metric * change
+        lag = (1 - self.theta) * (self._shrink(self.unshrunk) + self.lag - self._shrink(unshrunk))
+        return self._replace(unshrunk=unshrunk, lag=lag)
 
 
 class Batch:
@@ -149,5 +149,5 @@ def relax(
     return change * weights[:, None]
 
 
-def worst_row_load(block: Block, metric: Array) -> float:
+def largest_row_norm(block: Block, metric: Array) -> float:
     return float((block.design.weights * block.design.row_norms(metric)).max())

@@ -9,7 +9,9 @@ import numpy as np
 from .. import _problem as core
 from .._kernels import losses
 from .._problem.arrays import Array
+from .._problem.rowwise import Evaluated
 from .dual_run import DualRun
+from .needs import BOUNDED_CURVATURE, check_pairing
 from .orders import local_block
 from .run import Context, PrimalRun, Run
 
@@ -39,7 +41,7 @@ class Subproblem:
     True
     """
 
-    def __init__(self, stage: core.Subproblem, run: Run) -> None:
+    def __init__(self, stage: core.StageProblem, run: Run) -> None:
         self._stage, self._run = stage, run
         self._block = local_block(stage.problem, run.name)
 
@@ -49,19 +51,19 @@ class Subproblem:
     def _duals(self, u: Array, name: str = "u") -> Array:
         return _checked(u, (len(self._block.y), self._block.loss.width), name)
 
-    def _evaluate(self, x: Array) -> tuple[float, float, Array]:
+    def _evaluate(self, x: Array) -> Evaluated:
         self._run.count(1)
-        return self._stage.evaluate(x)[1]
+        return self._stage.evaluate(x)
 
     def value(self, x: Array) -> float:
         """Return `f(x) + h(x)`."""
         x = self._point(x)
-        return self._evaluate(x)[0] + self._stage.regulariser(x)
+        return self._evaluate(x).smoothed + self._stage.regulariser(x)
 
     def gradient(self, x: Array) -> Array:
         """Return the gradient of `f`."""
         x = self._point(x)
-        return self._stage.smooth_gradient(x, self._evaluate(x)[2]).ravel()
+        return self._stage.smooth_gradient(x, self._evaluate(x).gradient).ravel()
 
     def prox(self, x: Array, step: Array | float) -> Array:
         """Return the minimiser over v of `h(v) + sum((v - x)**2 / (2 * step))`."""
@@ -72,6 +74,7 @@ class Subproblem:
     def lipschitz(self) -> Array:
         """A diagonal bound on the Hessian of `f`: its inverse is a safe step for each entry."""
         stage = self._stage
+        check_pairing(self._run.name, [BOUNDED_CURVATURE], stage.problem)
         bound = (
             self._run.data.top_eigenvalue / stage.modulus * stage.problem.geometry.scale
             + stage.ridge
@@ -87,7 +90,7 @@ class Subproblem:
         """Return the point x that goes with the duals u."""
         self._run.count(1)
         gradient = self._block.design.correlate(self._duals(u))
-        return self._stage.primal(self._stage.image(gradient)).ravel()
+        return self._stage.primal(self._stage.unshrunk(gradient)).ravel()
 
     def dual_prox(self, margins: Array, u: Array, weight: float) -> Array:
         """Return, row by row, the maximiser of `v * margin - loss*(v) - weight * (v - u)**2 / 2`.
@@ -105,7 +108,7 @@ class Subproblem:
     @property
     def dual_lipschitz(self) -> float:
         """A `weight` at which `dual_prox` on the margins of `primal(u)` never lowers the dual."""
-        return max(self._stage.full_load, 1e-300)
+        return max(self._stage.top_eigenvalue, 1e-300)
 
 
 def _checked(vector: Array, shape: tuple[int, ...], name: str) -> Array:
@@ -122,9 +125,11 @@ class _CallsUser(Run):
         self.name, self._step = name, step
         self.block = local_block(self.problem, name)
         # Nothing is known of the solver, so expect no more than of gradient descent.
-        self.comfort = self._least_comfort = 2 * self.batch_comfort(self.problem.geometry.n_rows)
+        self.condition_per_step = self._least_condition = 2 * self.batch_condition(
+            self.problem.geometry.n_rows
+        )
 
-    def _call(self, stage: core.Subproblem, point: Array) -> Array:
+    def _call(self, stage: core.StageProblem, point: Array) -> Array:
         for _ in range(1 if self.context.single_passes else 4):
             result = self._step(Subproblem(stage, self), point.flatten())
             point = _checked(result, point.shape, f"The result of {self.name}.step")
@@ -144,9 +149,9 @@ class CustomPrimalRun(_CallsUser, PrimalRun):
         self.move_to(self.problem.penalty.project(x * self.problem.geometry.live[:, None]))
         # A solver that finishes its subproblems in one step can be given harder ones.
         if self.gradient_norm() < 0.02 * residual:
-            self.comfort *= 1.5
+            self.condition_per_step *= 1.5
         elif self.gradient_norm() > 0.5 * residual:
-            self.comfort = max(self.comfort / 1.5, self._least_comfort)
+            self.condition_per_step = max(self.condition_per_step / 1.5, self._least_condition)
         return self.secant_gain(*before)
 
 
@@ -158,11 +163,11 @@ class CustomDualRun(_CallsUser, DualRun):
         self._set_up(name, step)
 
     def step(self) -> float:
-        stage, block, before = self.subproblem, self.block, self.image
+        stage, block, before = self.subproblem, self.block, self.unshrunk
         u = self._call(stage, self.state.u)
         losses.make_feasible(block.loss.packed, block.y, u)
         last, self.state = self.state, core.RowState(u=u)
-        self.image = stage.image(block.design.correlate(u))
+        self.unshrunk = stage.unshrunk(block.design.correlate(u))
         self.count(1)
         self.moved()
         return self.gain_since(last, before)

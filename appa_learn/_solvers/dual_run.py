@@ -1,4 +1,4 @@
-"""What the dual solvers share: duals that outlive a subproblem, and their primal image."""
+"""What the dual solvers share: duals that outlive a subproblem, and their primal point."""
 
 from __future__ import annotations
 
@@ -7,58 +7,58 @@ from typing import Any
 import numpy as np
 
 from .._kernels.rows import Rows
-from .._problem import Candidate, Problem, RowState, Subproblem, rowwise
+from .._problem import Candidate, Problem, RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.dataset import Block
 from .run import Context, Run
 
 
-def _zero_duals(block: Block) -> tuple[RowState, tuple[()]]:
-    return RowState(u=np.zeros((len(block.y), block.loss.width))), ()
+def _zero_duals(block: Block) -> RowState:
+    return RowState(u=np.zeros((len(block.y), block.loss.width)))
 
 
-def _copy_duals(block: Block, state: RowState) -> tuple[RowState, tuple[()]]:
-    return RowState(u=state.u.copy()), ()
+def _copy_duals(block: Block, state: RowState) -> RowState:
+    return RowState(u=state.u.copy())
 
 
-def _own_duals(block: Block, state: RowState) -> tuple[RowState, tuple[Array]]:
-    return RowState(u=state.u.copy()), (block.design.correlate(state.u),)
+def _own_duals(block: Block, state: RowState) -> tuple[RowState, Array]:
+    return RowState(u=state.u.copy()), block.design.correlate(state.u)
 
 
 class DualRun(Run):
-    """A run whose state is the duals. `image` is their primal point before shrinking."""
+    """A run whose state is the duals. `unshrunk` is their primal point before the proximal map."""
 
     dual = True
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, context)
-        self.x, self.image = x, x
-        self.subproblem: Subproblem = None  # type: ignore[assignment]
+        self.x, self.unshrunk = x, x
+        self.subproblem: StageProblem = None  # type: ignore[assignment]
         self._candidate: Candidate | None = None
 
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         last = self.subproblem
         if last is None:
             gradient = self._first_duals(subproblem)
         elif self._candidate is not None:
-            gradient = self._candidate.gradient  # free of the image's accumulated rounding
+            gradient = self._candidate.gradient  # free of accumulated rounding
         else:
             # Re-centring costs O(d): Frostig et al. (2015), section 5.1 of the long version.
-            gradient = last.loss_gradient(self.image)
-        self.subproblem, self.image = subproblem, subproblem.image(gradient)
+            gradient = last.loss_gradient(self.unshrunk)
+        self.subproblem, self.unshrunk = subproblem, subproblem.unshrunk(gradient)
 
-    def _first_duals(self, subproblem: Subproblem) -> Array:
+    def _first_duals(self, subproblem: StageProblem) -> Array:
         """Set the duals; return A'(weights * u)."""
-        self.state, zero = self.data.run(_zero_duals)[0], self.problem.zeros()
+        self.state, zero = self.data.map(_zero_duals), self.problem.zeros()
         start = self.context.inherited.get("duals")
         if start is None and (self.context.warm or self.context.as_printed):
             # Algorithm 3 of Frostig et al. starts from the loss's derivatives at x.
             smoothing = subproblem.smoothing or 1e-3 * self.problem.kink_smoothing
-            start = self.data.run(rowwise.evaluate, self.x, smoothing, None)[0]
+            start = self.problem.evaluate(self.x, smoothing).state
             self.count(1)
         if start is None:
             return zero
-        state, (gradient,) = self.data.run(_own_duals, start)
+        state, gradient = self.data.run(_own_duals, start)
         self.count(1)
         # Under a small weight those duals can be far worse than none.
         if subproblem.dual_value(state, gradient) < subproblem.dual_value(self.state, zero):
@@ -67,18 +67,18 @@ class DualRun(Run):
         return gradient
 
     def moved(self) -> None:
-        """Note that the duals and the image have changed."""
-        x = self.subproblem.primal(self.image)
-        self.x, self._candidate = x.copy(order="K") if x is self.image else x, None
+        """Note that the duals and `unshrunk` have changed."""
+        x = self.subproblem.primal(self.unshrunk)
+        self.x, self._candidate = x.copy(order="K") if x is self.unshrunk else x, None
 
-    def gain_since(self, duals: RowState, image: Array) -> float:
-        """About how far the dual has risen since it had these duals and this image.
+    def gain_since(self, duals: RowState, unshrunk: Array) -> float:
+        """About how far the dual has risen since it had these duals and this `unshrunk`.
 
         It is the dual's curvature along the move, which rounding spoils far later than it does
         a difference of values.
         """
-        sub, move = self.subproblem, self.image - image
-        distance = self.data.run(rowwise.dual_distance, self.state, duals)[1][0]
+        sub, move = self.subproblem, self.unshrunk - unshrunk
+        distance = self.data.total(rowwise.dual_distance, self.state, duals)
         return 0.5 * (sub.modulus * distance + inner(sub.ridge * move, move))
 
     @property
@@ -93,20 +93,20 @@ class DualRun(Run):
         return self._candidate
 
     def duals(self) -> RowState:
-        return self.data.run(_copy_duals, self.state)[0]
+        return self.data.map(_copy_duals, self.state)
 
     def gap(self) -> float:
         sub, candidate = self.subproblem, self.candidate()
         smoothed = candidate.loss
         if sub.smoothing:
-            smoothed = self.data.run(
+            smoothed = self.data.total(
                 rowwise.smoothed_loss, candidate.state, sub.smoothing, sub.anchor
-            )[1][0]
+            )
         return sub.gap(candidate.x, smoothed, candidate.state, candidate.gradient)
 
 
 def kernel_arguments(
-    block: Block, subproblem: Subproblem, weights: Array
+    block: Block, subproblem: StageProblem, weights: Array
 ) -> tuple[Rows, dict[str, Any], Array, Array, float, Array | None]:
     """The arguments that all row kernels begin with."""
     anchor = rowwise.anchor_duals(subproblem.anchor)

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._problem import Candidate, Problem, RowState, Subproblem, rowwise
+from .._problem import Candidate, Problem, RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.certificate import CALL_WORK
+from .needs import Need, check_pairing
 
 Note = Callable[[str], None]
 # Takes a problem, a tolerance, a generator and a test for an interruption.
@@ -44,8 +45,9 @@ class Context:
 class Run(ABC):
     """The state of a solver. The outer loop calls `begin`, then `step` until the stage is over."""
 
-    name: str
+    name = ""
     x: Array
+    needs: tuple[Need, ...] = ()
     dual = False
     # Whether steps follow the curvature, so that a small proximal weight costs nothing.
     second_order = False
@@ -54,6 +56,7 @@ class Run(ABC):
     exact_steps = False
 
     def __init__(self, problem: Problem, context: Context) -> None:
+        check_pairing(self.name, self.needs, problem)
         self.problem, self.context, self.data = problem, context, problem.data
         self.passes = 0.0
         # Entries read so far, or the equivalent of other work.
@@ -61,10 +64,10 @@ class Run(ABC):
         # The share of the loss's largest curvature that a safeguarded step must allow for.
         self.steepness = 1.0
         # The condition number, as a multiple of the number of rows, that one step copes with.
-        self.comfort = self.passes_per_step**0.7
+        self.condition_per_step = self.passes_per_step**0.7
 
     @abstractmethod
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         """Turn to a new subproblem. A primal solver may start at its centre if `from_centre`."""
 
     @abstractmethod
@@ -107,12 +110,12 @@ class Run(ABC):
         """Update `steepness`. Only a logistic loss flattens on all rows at once."""
         loss = self.problem.loss
         if not loss.piecewise:
-            squares, cubes = self.data.run(rowwise.curvature_powers, self.duals())[1]
+            squares, cubes = self.data.total(rowwise.curvature_powers, self.duals())
             peak = loss.modulus * cubes / (squares or 1.0)
             self.steepness = min(max(4 * peak, self.steepness / 4), 1.0)
 
-    def batch_comfort(self, batch_size: int) -> float:
-        """The `comfort` of a pass in batches, whose rows overshoot as far as they are parallel."""
+    def batch_condition(self, batch_size: int) -> float:
+        """The `condition_per_step` of batches, whose rows overshoot as far as they are parallel."""
         crowding = self.data.top_eigenvalue / max(int(self.problem.geometry.live.sum()), 1)
         return 1 / (1 + batch_size * crowding)
 
@@ -136,7 +139,7 @@ class PrimalRun(Run):
         self.gradient = x
         self._smoothed_for: tuple[float, RowState | None] = (0.0, None)
 
-    def begin(self, subproblem: Subproblem, from_centre: bool) -> None:
+    def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         self.subproblem = subproblem
         if from_centre and not self.second_order and subproblem.centre is not self.x:
             self.move_to(self.problem.penalty.project(subproblem.centre))
@@ -151,13 +154,11 @@ class PrimalRun(Run):
             return self.take(sub.evaluate(self.x))
         smoothing, anchor = self._smoothed_for
         if smoothing != sub.smoothing or anchor is not sub.anchor:
-            return self.take(
-                self.data.run(rowwise.differentiate, self.state, sub.smoothing, sub.anchor)
-            )
+            return self.take(sub.differentiate(self.state))
         return self.state
 
     def take(self, evaluated: rowwise.Evaluated) -> RowState:
-        self.state, (self.smoothed, self.loss, self.gradient) = evaluated
+        self.state, self.smoothed, self.loss, self.gradient = evaluated
         self._smoothed_for = self.subproblem.smoothing, self.subproblem.anchor
         self.count(1)
         return self.state
@@ -168,7 +169,7 @@ class PrimalRun(Run):
         return self.smoothed + self.subproblem.regulariser(self.x)
 
     def slope(self) -> Array:
-        """The gradient at x of all of the subproblem but its L1 term."""
+        """The gradient at x of all of the subproblem but the penalty's non-smooth part."""
         self.update()
         return self.subproblem.smooth_gradient(self.x, self.gradient)
 

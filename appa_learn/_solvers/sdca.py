@@ -9,6 +9,7 @@ from .._problem import Problem
 from .._problem.arrays import Array
 from .base import Solver
 from .dual_run import DualRun, kernel_arguments
+from .needs import SOFT_THRESHOLD
 from .orders import local_block, pass_order, short_calls, shuffled
 from .run import Context, Run
 
@@ -38,6 +39,7 @@ class SDCA(Solver):
 
 class SDCARun(DualRun):
     name = "sdca"
+    needs = (SOFT_THRESHOLD,)
     exact_steps = True
     needs_smoothing = False
 
@@ -62,7 +64,7 @@ class SDCARun(DualRun):
         """Returns the dual's rise, and the rows whose duals changed."""
         block, sub = self.block, self.subproblem
         data = kernel_arguments(block, sub, block.design.weights)
-        state = (sub.metric.ravel(), *sub.thresholds(), self.state.u, self.image)
+        state = (sub.metric.ravel(), *sub.thresholds(), self.state.u, self.unshrunk)
         moved, gain, n_moved = np.empty(len(order), dtype=np.int64), 0.0, 0
         for part in short_calls(order, self.problem, self.context):
             rise, count = sdca_steps(*data, *state, part, moved[n_moved:])

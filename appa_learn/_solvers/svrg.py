@@ -7,9 +7,11 @@ import numpy as np
 from .._kernels.svrg import svrg_steps
 from .._problem import Problem
 from .._problem.arrays import Array
+from .._problem.rowwise import Evaluated
 from .base import Solver
 from .checks import check_positive
 from .dual_run import kernel_arguments
+from .needs import BOUNDED_CURVATURE, SOFT_THRESHOLD
 from .orders import local_block, short_calls, shuffled
 from .run import Context, PrimalRun, Run
 
@@ -49,6 +51,7 @@ class SVRG(Solver):
 
 class SVRGRun(PrimalRun):
     name = "svrg"
+    needs = (SOFT_THRESHOLD, BOUNDED_CURVATURE)
 
     def __init__(self, problem: Problem, x: Array, context: Context, step: float | None) -> None:
         super().__init__(problem, x, context)
@@ -66,7 +69,7 @@ class SVRGRun(PrimalRun):
     def _epoch(self) -> float:
         sub, snapshot = self.subproblem, self.update()
         before = self.x, self.slope(), self.value()
-        evaluated = snapshot, (self.smoothed, self.loss, self.gradient)
+        evaluated = Evaluated(snapshot, self.smoothed, self.loss, self.gradient)
         order, importance, step = self._draw()
         # A given step is the same for all coordinates; the automatic one follows the metric.
         stretch = None if self._fixed_step is None else sub.ridge
@@ -109,7 +112,7 @@ class SVRGRun(PrimalRun):
         return (
             order,
             importance,
-            self._caution * 0.5 / max(n_rows * self.steepness * sub.difficulty, 1e-3),
+            self._caution * 0.5 / max(n_rows * self.steepness * sub.condition, 1e-3),
         )
 
     def _chances(self) -> Array:

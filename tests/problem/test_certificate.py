@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from appa_learn._problem import Candidate, Certificate, rowwise
-from appa_learn._problem.certificate import Outlook
+from appa_learn._problem.certificate import FitStatus
 from tests.problem.cases import PENALTIES, Case
 
 CASES = [
@@ -26,7 +26,7 @@ def lower_bound(problem, x, smoothing):
     certificate, candidate = Certificate(problem), Candidate(x, loss, state, gradient)
     objective = loss + problem.penalty.value(x)
     certificate.inspect(candidate, objective)
-    certificate.tighten(candidate, Outlook(objective, work=np.inf))
+    certificate.tighten(candidate, FitStatus(objective, work=np.inf))
     return certificate.lower_bound
 
 

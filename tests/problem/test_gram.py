@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn._problem import rowwise
 from appa_learn._problem.gram import back_substitute, curvature_matrix, factorise
 from tests.problem.cases import Case
 
@@ -13,7 +12,7 @@ def hessian_inputs(case, storage, columns):
     """The problem, its rows' state at a random point, and the Hessian on standardised columns."""
     problem = case.problem(storage)
     x = problem.zeros() + 0.1 * np.random.default_rng(0).standard_normal(problem.zeros().shape)
-    state = problem.data.run(rowwise.evaluate, x, 0.0, None)[0]
+    state = problem.evaluate(x).state
     A = np.column_stack([case.X - problem.geometry.mean, np.ones(len(case.X))])
     A = (A / problem.geometry.spread[:, 0])[:, columns]
     weights = case.sample_weight / case.sample_weight.sum()
@@ -33,7 +32,7 @@ def test_matrix_from_all_rows(loss, storage, columns, dtype):
     problem, state, hessian = hessian_inputs(
         Case(loss, weighted=True, shape=(30, 40)), storage, columns
     )
-    (matrix,) = problem.data.run(curvature_matrix, state, columns, np.inf, 0, dtype)[1]
+    matrix = problem.data.total(curvature_matrix, state, columns, np.inf, 0, dtype)
     assert_allclose(matrix, hessian, atol=50 * np.finfo(dtype).eps, rtol=0)
 
 
@@ -41,7 +40,7 @@ def test_sampled_matrix_is_unbiased():
     columns = np.arange(11)
     problem, state, hessian = hessian_inputs(Case("log_loss", weighted=True), "dense", columns)
     samples = np.array(
-        [problem.data.run(curvature_matrix, state, columns, 150, seed)[1][0] for seed in range(400)]
+        [problem.data.total(curvature_matrix, state, columns, 150, seed) for seed in range(400)]
     )
     error = samples.std(axis=0) / len(samples) ** 0.5
     assert error.min() > 1e-4

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn._problem import Design, LocalData, Subproblem, make_loss, rowwise
+from appa_learn._problem import Design, LocalData, StageProblem, make_loss
 from tests.kernels.plain import LOSSES
 from tests.problem.cases import Case
 
@@ -16,7 +16,7 @@ def test_value_and_model_survive_the_change_of_coordinates(loss, storage):
     problem = case.problem(storage)
     coef, intercept = np.split(rng.standard_normal(problem.zeros().shape), [-1])
     x = problem.from_model(coef, intercept[0])
-    value = problem.data.run(rowwise.evaluate, x, 0.0, None)[1][1] + problem.penalty.value(x)
+    value = problem.evaluate(x).loss + problem.penalty.value(x)
     assert value == pytest.approx(case.objective(coef, intercept), rel=1e-13)
     assert value == pytest.approx(case.objective(*problem.to_model(x)), rel=1e-13)
     assert_allclose(problem.to_model(x)[0], coef)
@@ -27,12 +27,12 @@ def test_value_and_model_survive_the_change_of_coordinates(loss, storage):
 def test_subproblem_gap_bounds_the_error_and_closes_at_the_optimum(loss, positive):
     problem, rng = Case(loss, "elastic_net", positive=positive).problem(), np.random.default_rng(0)
     centre, elsewhere = 0.2 * rng.standard_normal((2, *problem.zeros().shape))
-    anchor = problem.data.run(rowwise.evaluate, elsewhere, 0.0, None)[0]
+    anchor = problem.evaluate(elsewhere).state
     weights = 3 * problem.geometry.scale
-    sub = Subproblem(problem, weights, centre, 0.8 * problem.loss.piecewise, anchor)
+    sub = StageProblem(problem, weights, centre, 0.8 * problem.loss.piecewise, anchor)
     x, values, gaps = problem.zeros(), [], []
     for _ in range(100):
-        state, (smoothed, _, gradient) = sub.evaluate(x)
+        state, smoothed, _, gradient = sub.evaluate(x)
         values.append(smoothed + sub.regulariser(x))
         gaps.append(sub.gap(x, smoothed, state, gradient))
         step = 0.3 / weights

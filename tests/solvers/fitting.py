@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from appa_learn import _schedules as schedules
-from appa_learn._problem import Subproblem
+from appa_learn._problem import StageProblem
 from appa_learn._schedules import Knobs, Limits, solve
 from appa_learn._solvers import ACM, resolve_solver
 from appa_learn._solvers.run import Context
@@ -44,7 +44,7 @@ def begin(problem, solver, weight=0.0, smoothing=0.0, seed=0):
         problem, zero.copy(order="K"), Context(np.random.default_rng(seed), single_passes=True)
     )
     weights = np.where(problem.geometry.live[:, None], weight, 1.0)
-    run.begin(Subproblem(problem, weights, zero, smoothing), True)
+    run.begin(StageProblem(problem, weights, zero, smoothing), True)
     return run
 
 

@@ -86,7 +86,7 @@ def test_every_step_lowers_the_objective(form, case):
     run.move_to(problem.zeros() + np.random.default_rng(0).uniform(0, 3, problem.zeros().shape))
 
     def value():
-        return sub.evaluate(run.x)[1][0] + sub.regulariser(run.x)
+        return sub.evaluate(run.x).smoothed + sub.regulariser(run.x)
 
     for _ in range(12):
         before, optimal = value(), run.gap() < 1e-9

@@ -13,7 +13,7 @@ from ..._kernels.descent import GramCurvature
 from ..._problem.arrays import Array, draw_seed
 from ..._problem.threads import Threads
 from .effort import Effort
-from .model import Model
+from .model import QuadraticModel
 
 
 def check_block_memory(side: int, n_threads: int, limit: float) -> None:
@@ -45,7 +45,7 @@ def block_from_columns(columns: Any, probabilities: Array | None) -> Array:
 
 
 def sweep_blocks(
-    model: Model,
+    model: QuadraticModel,
     block_matrix: Callable[[Array, Array], Array],
     block_size: int,
     width: int,
@@ -69,7 +69,7 @@ def sweep_blocks(
         terms[0], terms[1] = model.point[chosen], model.gradient(chosen)
         matrix = np.multiply(block_matrix(block, chosen), sigma, order="C")
         part, began = (
-            Model(GramCurvature(matrix), terms, np.random.default_rng(seed)),
+            QuadraticModel(GramCurvature(matrix), terms, np.random.default_rng(seed)),
             perf_counter(),
         )
         progress, rate = part.timed_sweeps(effort.sweeps)

@@ -9,7 +9,6 @@ from ..._problem.arrays import Array, draw_seed, inner
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block, Dataset
 from ..._problem.gram import BLAS_SPEED, curvature_matrix, row_gram_work
-from ..._problem.rowwise import row_bends
 
 # Rows sampled for each coordinate, when all would cost too much.
 _ROWS_PER_COORDINATE = 8
@@ -17,13 +16,15 @@ _ROWS_PER_COORDINATE = 8
 
 def curvature_summary(
     block: Block, state: RowState, earlier: RowState | None
-) -> tuple[None, tuple[float, int, float]]:
+) -> tuple[float, int, float]:
     """The mean curvature, the rows that have any, and the mean change since `earlier`."""
-    weights, bends = block.design.weights, row_bends(state.curvature)
+    weights, traces = block.design.weights, block.loss.curvature_trace(state.curvature)
     change = (
-        0.0 if earlier is None else inner(weights, np.abs(bends - row_bends(earlier.curvature)))
+        0.0
+        if earlier is None
+        else inner(weights, np.abs(traces - block.loss.curvature_trace(earlier.curvature)))
     )
-    return None, (inner(weights, bends), int(np.count_nonzero(bends)), change)
+    return inner(weights, traces), int(np.count_nonzero(traces)), change
 
 
 class KeptGram:
@@ -78,7 +79,7 @@ class KeptGram:
         n_rows = self.data.geometry.n_rows
         mean, n_curved = 1.0, n_rows
         if earlier is not None or self.build_work(len(columns), n_rows) > CALL_WORK:
-            mean, n_curved, change = self.data.run(curvature_summary, state, earlier)[1]
+            mean, n_curved, change = self.data.total(curvature_summary, state, earlier)
             if earlier is not None and change <= 0.15 * mean and not self.data.loss.piecewise:
                 return 0.0
         rows = self._rows(len(columns), n_curved)
@@ -87,7 +88,7 @@ class KeptGram:
         rate = np.inf if rows == n_curved else rows / mean
         dtype = np.float32 if self._single else np.float64
         seed = 0 if rate == np.inf else draw_seed(rng)
-        (self.matrix,) = self.data.run(curvature_matrix, state, columns, rate, seed, dtype)[1]
+        self.matrix = self.data.total(curvature_matrix, state, columns, rate, seed, dtype)
         self.columns, self._state = columns, state
         self.exact = rate == np.inf and not self._single
         self._cheap = self.exact and work <= self.data.pass_work + 10 * CALL_WORK
@@ -97,10 +98,10 @@ class KeptGram:
         """The BFGS update, which teaches a sampled or stale matrix what the last step saw."""
         if self._cheap or (self.exact and self.data.loss.piecewise):
             return
-        image = self.matrix @ move
-        seen, expected = inner(move, gradient_change), inner(move, image)
+        applied = self.matrix @ move
+        seen, expected = inner(move, gradient_change), inner(move, applied)
         if 1e-3 * expected < seen < 1e3 * expected:
-            pair = np.array([gradient_change / seen**0.5, image / expected**0.5])
+            pair = np.array([gradient_change / seen**0.5, applied / expected**0.5])
             self.matrix += (pair.T * [1, -1]) @ pair
 
     def improve(self) -> None:

@@ -34,7 +34,7 @@ def improve_rows(
     """Coordinate descent on the model of some rows' duals, which are changed in place.
 
     The model's gradient is the margins at x, and M is `sigma` times the rows' Gram matrix in
-    `metric`. Returns the change of the image, the progress, and its final rate per sweep.
+    `metric`. Returns the change of `unshrunk`, the progress, and its final rate per sweep.
     """
     design, rng = block.design, np.random.default_rng(seed)
     local = np.array(x, order=design.geometry.order)
@@ -62,7 +62,7 @@ class DualACMRun(DualRun):
         super().__init__(problem, x, context)
         self.block, self.effort = local_block(problem, self.name), Effort(settings)
         threads, n_rows = self.block.design.threads, problem.geometry.n_rows
-        self.comfort = 1.0
+        self.condition_per_step = 1.0
         self._block_size = settings.block_size or -(-n_rows // threads.count)
 
     def step(self) -> float:
@@ -81,16 +81,16 @@ class DualACMRun(DualRun):
     def _improve(self, blocks: Sequence[Array]) -> float:
         sub, geometry = self.subproblem, self.problem.geometry
         # Sigma, the number of blocks that move together, is the factor that is always safe.
-        model = (sub.primal(self.image), sub.metric, len(blocks), sub.smoothing, sub.anchor)
+        model = (sub.primal(self.unshrunk), sub.metric, len(blocks), sub.smoothing, sub.anchor)
         sweeps, began = self.effort.sweeps, perf_counter()
         results = self.block.design.threads.map(
             lambda task: improve_rows(self.block, self.state.u, task[0], *model, sweeps, task[1]),
             [(rows, draw_seed(self.context.rng)) for rows in blocks],
         )
         change, progress, rate = (sum(parts) for parts in zip(*results, strict=True))
-        self.image += change
+        self.unshrunk += change
         share = len(blocks[0]) / geometry.n_rows
         self.count(sweeps * share * len(blocks))
-        ratio = (CALL_WORK + 10 * self.image.size) / (2 * share * self.data.pass_work)
+        ratio = (CALL_WORK + 10 * self.unshrunk.size) / (2 * share * self.data.pass_work)
         self.effort.record(progress, rate, ratio, perf_counter() - began)
         return progress

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels.descent import GramCurvature
-from ..._problem import Problem, rowwise
+from ..._problem import Problem
 from ..._problem.arrays import EPSILON, Array, inner
 from ..._problem.certificate import CALL_WORK
 from ..._problem.gram import curvature_matrix, row_gram_work
 from . import minimisers
-from .model import Model
+from .model import QuadraticModel
 
 
 def gram_pays(problem: Problem, n_solves: int) -> bool:
@@ -56,7 +56,7 @@ class Strengths:
         return (1 + self.l2) * move * move / 2
 
     def model_terms(self, w: Array, gradient: Array) -> Array:
-        """What `Model` needs at w, given the loss's gradient there."""
+        """What `QuadraticModel` needs at w, given the loss's gradient there."""
         return np.array([w, gradient + self.l2 * w, self.l2 + 1e-13, self.lower, self.upper])
 
 
@@ -93,10 +93,8 @@ class LeastSquares:
     def __init__(self, problem: Problem) -> None:
         data, geometry = problem.data, problem.geometry
         self._geometry, columns = geometry, np.flatnonzero(geometry.live)
-        state, (self._constant, _, gradient) = data.run(
-            rowwise.evaluate, problem.zeros(), 0.0, None
-        )
-        (matrix,) = data.run(curvature_matrix, state, columns)[1]
+        state, self._constant, _, gradient = problem.evaluate(problem.zeros())
+        matrix = data.total(curvature_matrix, state, columns)
         linear = -(gradient / geometry.spread)[columns, 0]
         self._means, self._target_mean = np.zeros(len(columns)), 0.0
         self._size = self._constant**0.5
@@ -126,7 +124,9 @@ class LeastSquares:
         for attempt in range(6):
             if gap <= (tol if attempt else tol * tol) * objective:
                 break
-            model = Model(self._curvature, strengths.model_terms(self._w, self._gradient), rng)
+            model = QuadraticModel(
+                self._curvature, strengths.model_terms(self._w, self._gradient), rng
+            )
             minimisers.minimise_factorised(model, self._matrix, 1e-15, tol * tol, stop)
             self._move_to(model.point)
             objective, gap = self._certify(strengths)

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._problem import RowState, Subproblem, rowwise
+from ..._problem import RowState, StageProblem, rowwise
 from ..._problem.arrays import Array, inner
 
 
 class Line:
     """The subproblem along `x + step * move`. Only the rows that move are kept."""
 
-    def __init__(self, subproblem: Subproblem, x: Array, move: Array, rows: Array | slice) -> None:
+    def __init__(
+        self, subproblem: StageProblem, x: Array, move: Array, rows: Array | slice
+    ) -> None:
         self.subproblem = subproblem
         self._rows, self._x, self._move = rows, x[rows], move[rows]
         penalty, weights = subproblem.penalty, subproblem.weights[rows]
         pull = penalty.ridge[rows] * self._x + weights * (self._x - subproblem.centre[rows])
         self._slope = inner(pull, self._move)
-        self._bend = inner(subproblem.ridge[rows] * self._move, self._move)
+        self._curvature = inner(subproblem.ridge[rows] * self._move, self._move)
         self._nonsmooth_slope = penalty.slope_along(x, move, rows)
 
     def regulariser_slope(self, step: float) -> float:
-        return self._slope + step * self._bend + self._nonsmooth_slope(step)
+        return self._slope + step * self._curvature + self._nonsmooth_slope(step)
 
     def slope(self, step: float, loss_gradient: Array) -> float:
         return inner(loss_gradient[self._rows], self._move) + self.regulariser_slope(step)
@@ -37,9 +39,9 @@ class Line:
         longest = 16.0 if sub.penalty.smooth else 1.0
         low, low_slope, high, step = 0.0, first_slope, np.inf, 1.0
         for _ in range(60):
-            slope, bend = sub.problem.data.run(
+            slope, curvature = sub.problem.data.total(
                 rowwise.line_derivatives, state, direction, step, sub.smoothing, sub.anchor
-            )[1]
+            )
             slope += self.regulariser_slope(step)
             if slope <= 0:
                 if slope >= 0.1 * first_slope or step >= longest:
@@ -53,7 +55,7 @@ class Line:
             if high - low <= 0.02 * low:
                 break
             # Aiming just short of the minimum makes the next slope negative.
-            aim = step - (slope - 0.02 * first_slope) / (bend + self._bend or 1e-300)
+            aim = step - (slope - 0.02 * first_slope) / (curvature + self._curvature or 1e-300)
             if high == np.inf:
                 step = min(aim, longest)
             elif low < aim < high:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..._problem import RowState
 from ..._problem.arrays import Array, inner
-from .model import Model
+from .model import QuadraticModel
 
 # Above a half, a full step still descends where the curvature stays as it is.
 _FLATTEST = 0.55
@@ -33,7 +33,7 @@ def flattening(weights: Array, before: RowState, after: RowState) -> float:
     return max(seen / expected, _FLATTEST) if 0 < seen < expected else 1.0
 
 
-def restrain_flat_columns(model: Model, matrix: Any, roots: Array) -> None:
+def restrain_flat_columns(model: QuadraticModel, matrix: Any, roots: Array) -> None:
     """Raise the ridge of a column whose rows have so little curvature that it would overshoot.
 
     `matrix` holds the model's columns, whose rows were multiplied by `roots`. A column's own

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._problem.arrays import Array, inner
 from ..._problem.gram import BLAS_SPEED, back_substitute, factorise
-from .model import Model
+from .model import QuadraticModel
 
 
 def conjugate_gradients(
@@ -28,13 +28,13 @@ def conjugate_gradients(
     direction = precondition(residual)
     product, total = inner(residual, direction), 0.0
     for iteration in range(1, most + 1):
-        image = multiply(direction)
-        bend = inner(direction, image)
-        if not (bend > 0 and product > 0):
+        applied = multiply(direction)
+        curvature = inner(direction, applied)
+        if not (curvature > 0 and product > 0):
             break
-        solution += product / bend * direction
-        residual -= product / bend * image
-        gain = product * (product / bend)
+        solution += product / curvature * direction
+        residual -= product / curvature * applied
+        gain = product * (product / curvature)
         total += gain
         if iteration * gain <= accuracy * total or interrupted():
             break
@@ -47,7 +47,7 @@ def conjugate_gradients(
 class Face:
     """The model with the signs of its non-zero coordinates held."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: QuadraticModel) -> None:
         self.model, self.chosen = model, model.support()
         self.point = model.point[self.chosen]
         # Coordinates without a kink may cross zero.
@@ -58,8 +58,8 @@ class Face:
         """Move to `point`, clipped to the face, if that lowers the model; return the decrease."""
         point = np.where(point * self.signs < 0, 0.0, point)
         move = point - self.point
-        image, trace = self.model.times(self.chosen, move)
-        decrease = -inner(move, self.slope + 0.5 * image)
+        applied, trace = self.model.times(self.chosen, move)
+        decrease = -inner(move, self.slope + 0.5 * applied)
         if not decrease > 0:
             return 0.0
         self.model.point[self.chosen] = point
@@ -67,7 +67,7 @@ class Face:
         return decrease
 
 
-def factorised_step(model: Model, matrix: Array, jitter: float) -> tuple[float, float]:
+def factorised_step(model: QuadraticModel, matrix: Array, jitter: float) -> tuple[float, float]:
     """Minimise over the face, fixing at zero each coordinate that reaches it on the way.
 
     Fixing one is a rank-one change of the inverse, so one factorisation serves for many.
@@ -105,7 +105,9 @@ def factorised_step(model: Model, matrix: Array, jitter: float) -> tuple[float, 
     return face.accept(point), size**2 * (size / 3 / BLAS_SPEED + 6 + count)
 
 
-def iterative_step(model: Model, accuracy: float, interrupted: Callable[[], bool]) -> float:
+def iterative_step(
+    model: QuadraticModel, accuracy: float, interrupted: Callable[[], bool]
+) -> float:
     """A Newton step on the face by conjugate gradients, halved until its clipped end descends."""
     face = Face(model)
     chosen = face.chosen
@@ -126,7 +128,7 @@ def iterative_step(model: Model, accuracy: float, interrupted: Callable[[], bool
 
 
 def minimise(
-    model: Model,
+    model: QuadraticModel,
     newton_step: Callable[[], float],
     newton_sweeps: float,
     accuracy: float,
@@ -156,7 +158,11 @@ def minimise(
 
 
 def minimise_factorised(
-    model: Model, matrix: Array, jitter: float, accuracy: float, interrupted: Callable[[], bool]
+    model: QuadraticModel,
+    matrix: Array,
+    jitter: float,
+    accuracy: float,
+    interrupted: Callable[[], bool],
 ) -> float:
     """`minimise` where M is at hand as a matrix. Returns the work."""
     works = []
@@ -171,7 +177,7 @@ def minimise_factorised(
 
 
 def minimise_sparse(
-    model: Model,
+    model: QuadraticModel,
     newton_step: Callable[[], float],
     most_sweeps: int,
     accuracy: float,

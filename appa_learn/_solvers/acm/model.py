@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._kernels.descent import Curvature
-from ..._problem import Subproblem
+from ..._problem import StageProblem
 from ..._problem.arrays import Array
 from ..orders import shuffled
 from .effort import split_tail
 
 
-def model_terms(subproblem: Subproblem, x: Array, slope: Array, columns: Array) -> Array:
+def model_terms(subproblem: StageProblem, x: Array, slope: Array, columns: Array) -> Array:
     """The rows origin, slope, ridge, lower and upper, as `_kernels.descent` defines them."""
     spread, kink = subproblem.problem.geometry.spread[columns], subproblem.penalty.kink
     assert kink is not None
@@ -24,7 +24,7 @@ def model_terms(subproblem: Subproblem, x: Array, slope: Array, columns: Array) 
     return terms.reshape(5, -1)
 
 
-class Model:
+class QuadraticModel:
     """Equation 3 of the paper, with the current `point` and its `trace`."""
 
     def __init__(self, curvature: Curvature, terms: Array, rng: np.random.Generator) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.descent import ColumnCurvature, Curvature, GramCurvature, SoftmaxCurvature
-from ..._problem import RowState, Subproblem
+from ..._problem import RowState, StageProblem
 from ..._problem.arrays import Array
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block
@@ -21,7 +21,7 @@ from . import logistic, minimisers
 from .blocks import block_from_columns, check_block_memory, sweep_blocks
 from .curvature import KeptGram, curvature_summary
 from .effort import Effort
-from .model import Model, model_terms
+from .model import QuadraticModel, model_terms
 from .preconditioner import ClassBlocks, class_blocks_work
 from .products import newton_by_products
 from .row_space import RowSpace, most_rows
@@ -36,9 +36,9 @@ def gram_fits(size: float, settings: Settings) -> bool:
     return _COPIES * 8.0 * size * size <= settings.memory_limit
 
 
-def _uniform_curvature(block: Block) -> tuple[RowState, tuple[()]]:
+def _uniform_curvature(block: Block) -> RowState:
     width = block.loss.width
-    return RowState(curvature=np.full((len(block.y), width), 1 / width)), ()
+    return RowState(curvature=np.full((len(block.y), width), 1 / width))
 
 
 def _curved_rows(block: Block, state: RowState) -> tuple[Array, Array, float]:
@@ -53,7 +53,7 @@ def _curved_rows(block: Block, state: RowState) -> tuple[Array, Array, float]:
 
 def column_model(
     block: Block, terms: Array, columns: Array, state: RowState, rng: np.random.Generator
-) -> tuple[Model, Any, Array | None]:
+) -> tuple[QuadraticModel, Any, Array | None]:
     """The model over a copy of the curved rows; also that copy, and any class probabilities."""
     rows, roots, unit = _curved_rows(block, state)
     probabilities = None
@@ -65,7 +65,7 @@ def column_model(
         curvature: Curvature = ColumnCurvature(as_rows(matrix))
     else:
         curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
-    return Model(curvature, terms, rng), matrix, probabilities
+    return QuadraticModel(curvature, terms, rng), matrix, probabilities
 
 
 class Planner:
@@ -75,7 +75,7 @@ class Planner:
         self.run, self.settings, self.data = run, settings, run.data
         self.problem, self.context = run.problem, run.context
         self.effort = Effort(settings)
-        self.by_rule = settings.rule != "auto" or settings.block_size is not None
+        self.by_rule = settings.by_rule
         inherited = None if settings.fixed_bound else self.context.inherited.get("gram")
         self.gram: KeptGram = inherited or KeptGram(self.data)
         self.blocks: ClassBlocks = self.context.inherited.get("blocks") or ClassBlocks(self.data)
@@ -101,7 +101,7 @@ class Planner:
         return self.context.inherited.get("row_space") or RowSpace(block.design, limit)
 
     def propose(
-        self, subproblem: Subproblem, x: Array, slope: Array, state: RowState, accuracy: float
+        self, subproblem: StageProblem, x: Array, slope: Array, state: RowState, accuracy: float
     ) -> tuple[Array, Array]:
         """Returns the columns that move, and their new coefficients."""
         columns = self._columns(subproblem, x, slope)
@@ -110,7 +110,7 @@ class Planner:
         terms, width = model_terms(subproblem, x, slope, columns), x.shape[1]
         if self.settings.fixed_bound:
             # The curvature of equal probabilities, scaled up to the bound (Boehning, 1992).
-            state = self.data.run(_uniform_curvature)[0]
+            state = self.data.map(_uniform_curvature)
             terms[1:] *= subproblem.modulus / width
         point = self._minimise(terms, columns, state, accuracy)
         spread = self.problem.geometry.spread[columns]
@@ -125,7 +125,7 @@ class Planner:
             return self._with_products(terms, columns, state, accuracy)
         return self._with_columns(self.data.block, terms, columns, state, accuracy)
 
-    def _columns(self, subproblem: Subproblem, x: Array, slope: Array) -> Array:
+    def _columns(self, subproblem: StageProblem, x: Array, slope: Array) -> Array:
         if self.problem.penalty.smooth:
             return self._live
         # On few columns, one matrix for all of them is cheaper than a new one for each set.
@@ -150,7 +150,7 @@ class Planner:
             return True
         if self.row_space is not None:
             return False
-        n_curved = self.data.run(curvature_summary, state, None)[1][1]
+        _, n_curved, _ = self.data.total(curvature_summary, state, None)
         formed = self.gram.total_work(n_columns, n_curved)
         share = 1.0 if geometry.sparse else n_columns / geometry.size
         sweep = 2 * self.data.pass_work * share * n_curved / geometry.n_rows + CALL_WORK / 4
@@ -181,7 +181,7 @@ class Planner:
             factor, _ = factorise(matrix, terms[2], self.gram.jitter)
             self.run.count(0, size**3 / 3 / BLAS_SPEED)
             return terms[0] - back_substitute(factor, terms[1])
-        model = Model(GramCurvature(matrix), terms, self.context.rng)
+        model = QuadraticModel(GramCurvature(matrix), terms, self.context.rng)
 
         def block_matrix(slots: Array, chosen: Array) -> Array:
             return matrix[np.ix_(chosen, chosen)]
@@ -235,14 +235,19 @@ class Planner:
         self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)
         return model.point
 
-    def _correct_logistic(self, model: Model, matrix: Any, block: Block, state: RowState) -> None:
+    def _correct_logistic(
+        self, model: QuadraticModel, matrix: Any, block: Block, state: RowState
+    ) -> None:
         before, self._last_state = self._last_state, state
         if before is not None:
             model.terms[1:] /= logistic.flattening(block.design.weights, before, state)
         logistic.restrain_flat_columns(model, matrix, _curved_rows(block, state)[1])
 
     def _follow_rule(
-        self, model: Model, block_matrix: Callable[[Array, Array], Array], visit_work: float
+        self,
+        model: QuadraticModel,
+        block_matrix: Callable[[Array, Array], Array],
+        visit_work: float,
     ) -> None:
         size, width = self.settings.block_size, self.problem.loss.width
         if size is not None:

@@ -15,13 +15,13 @@ _ROWS_PER_COLUMN = 3
 
 def _class_matrix(
     block: Block, state: RowState, k: int, columns: Array, rate: float, seed: int
-) -> tuple[None, tuple[Array]]:
+) -> Array:
     """Class k's block of the multinomial Hessian, from rows kept with `rate` times their share."""
     p = state.curvature[:, k]
     mass = block.design.weights * p * (1 - p)
     rows = np.flatnonzero(np.random.default_rng(seed).random(len(p)) < rate * mass)
     weights = np.maximum(mass[rows], 1 / rate)
-    return None, (Submatrix(block.design, columns).gram(rows, weights, np.float32),)
+    return Submatrix(block.design, columns).gram(rows, weights, np.float32)
 
 
 def class_blocks_work(data: Dataset, n_columns: int) -> float:
@@ -51,7 +51,7 @@ class ClassBlocks:
         self._factors, self.work_since = [], 0.0
         for k, mean in enumerate(np.maximum(means, 1e-30)):
             rate = (_ROWS_PER_COLUMN * len(columns) + 500) / mean
-            (matrix,) = self.data.run(_class_matrix, state, k, columns, rate, draw_seed(rng))[1]
+            matrix = self.data.total(_class_matrix, state, k, columns, rate, draw_seed(rng))
             # A column that the sample missed has about the curvature of one row.
             damping = ridge + 0.3 / rate
             factor, _ = factorise((matrix / mean).astype(np.float32), damping / mean, 1e-5)

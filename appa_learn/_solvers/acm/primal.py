@@ -16,11 +16,12 @@ class ACMRun(PrimalRun):
     name = "acm"
 
     def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
+        self.needs = settings.needs
         super().__init__(problem, x, context)
         self.planner = Planner(self, settings)
         exact_bound = problem.loss.quadratic or not settings.fixed_bound
         self.second_order = exact_bound and not self.planner.by_rule
-        self.comfort = 8 * problem.geometry.size / problem.geometry.n_rows
+        self.condition_per_step = 8 * problem.geometry.size / problem.geometry.n_rows
         # Whether the next full step is likely to be taken, so that one pass can try it.
         self._trusting = problem.loss.quadratic or context.warm
         self._promised = 0.0
@@ -52,20 +53,18 @@ class ACMRun(PrimalRun):
             return max(self.secant_gain(x, slope, value), 0.0)
         if self._trusting and not sub.smoothing:
             evaluated = sub.evaluate(target)
-            smoothed, _, new_gradient = evaluated[1]
-            last_slope = line.slope(1.0, new_gradient)
-            decrease = value - smoothed - sub.regulariser(target)
+            last_slope = line.slope(1.0, evaluated.gradient)
+            decrease = value - evaluated.smoothed - sub.regulariser(target)
             lost_in_rounding = abs(decrease) <= 1e-13 * value and last_slope < -first_slope
             self._trusting = last_slope <= 0 or decrease > -0.1 * first_slope or lost_in_rounding
         if self._trusting and not sub.smoothing:
             self.x = target
             self.take(evaluated)
         else:
-            direction = self.data.run(rowwise.margins, move)[0]
+            direction = self.data.map(rowwise.margins, move)
             length = line.search(state, direction, first_slope)
             self.x = target if length == 1 else x + length * move
-            arguments = (state, sub.smoothing, sub.anchor, direction, length)
-            self.take(self.data.run(rowwise.differentiate, *arguments))
+            self.take(sub.differentiate(state, direction, length))
             self.count(1)
             self._trusting = 0.6 < length < 1.5
 

@@ -9,7 +9,6 @@ from ..._problem import RowState
 from ..._problem.arrays import Array, inner
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block
-from ..._problem.rowwise import row_bends
 from ..run import Run
 from .minimisers import conjugate_gradients
 from .preconditioner import ClassBlocks
@@ -19,23 +18,23 @@ from .row_space import RowSpace
 def _curved_rows(block: Block, state: RowState) -> tuple[tuple[Array, ...], tuple[Array, int]]:
     """The rows that hold all but a sliver of the curvature, and its mean for each class."""
     weights, curvature = block.design.weights, state.curvature
-    bends = row_bends(curvature)
+    traces = block.loss.curvature_trace(curvature)
     rows = np.flatnonzero(
-        (bends > 3e-3 * inner(weights, bends) / (weights.sum() or 1)) & (weights > 0)
+        (traces > 3e-3 * inner(weights, traces) / (weights.sum() or 1)) & (weights > 0)
     )
     curvature = curvature[rows]
-    diagonal = curvature if block.loss.width == 1 else curvature * (1 - curvature)
+    diagonal = block.loss.curvature_diagonal(curvature)
     means = np.einsum("i,ik->k", weights[rows], diagonal)
     return (rows, weights[rows], curvature), (means, len(rows))
 
 
-def _product(block: Block, curved: tuple[Array, ...], x: Array) -> tuple[None, tuple[Array]]:
+def _product(block: Block, curved: tuple[Array, ...], x: Array) -> Array:
     design, (rows, weights, curvature) = block.design, curved
     inputs = (design.rows, block.loss.packed, rows, weights, curvature, design.layout(x))
     total, _ = design.accumulate(
         lambda *out: products.hessian_product(*inputs, *out), x.shape[1], len(rows)
     )
-    return None, (total,)
+    return total
 
 
 def newton_by_products(
@@ -61,9 +60,9 @@ def newton_by_products(
 
     def multiply(move: Array) -> Array:
         full[columns] = move.reshape(-1, width) / spread
-        (image,) = run.data.run(_product, curved, full.copy(order="K"))[1]
+        applied = run.data.total(_product, curved, full.copy(order="K"))
         run.count(n_curved / problem.geometry.n_rows)
-        return (image[columns] / spread).ravel() + ridge * move
+        return (applied[columns] / spread).ravel() + ridge * move
 
     def precondition(residual: Array) -> Array:
         if width == 1 or signs is not None:

@@ -89,8 +89,8 @@ class RowSpace:
         def solve(residual: Array) -> Array:
             plain = metric * residual.reshape(-1, width)
             x[columns] = plain / spread
-            image = np.einsum("ik,ik->i", design.margins(x)[rows], directions)
-            factors = back_substitute(factor, image) / design.weights[rows]
+            applied = np.einsum("ik,ik->i", design.margins(x)[rows], directions)
+            factors = back_substitute(factor, applied) / design.weights[rows]
             duals = np.zeros((len(design.weights), width))
             np.add.at(duals, rows, factors[:, None] * directions)
             run.count(2)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..needs import BOUNDED_CURVATURE, SOFT_THRESHOLD, Need
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -10,3 +12,13 @@ class Settings:
     cost_ratio: float | str = "auto"
     fixed_bound: bool = False
     memory_limit: float = 2.0**28  # bytes
+
+    @property
+    def by_rule(self) -> bool:
+        """Whether a model gets a number of sweeps, as in the paper, rather than an accuracy."""
+        return self.rule != "auto" or self.block_size is not None
+
+    @property
+    def needs(self) -> tuple[Need, ...]:
+        """Those of the primal method. The dual has none."""
+        return (SOFT_THRESHOLD,) * self.by_rule + (BOUNDED_CURVATURE,) * self.fixed_bound

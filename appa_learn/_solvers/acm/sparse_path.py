@@ -17,7 +17,7 @@ from ..._problem.gram import Submatrix
 from ..._problem.statistics import as_rows
 from . import minimisers
 from .least_squares import Strengths, residual_gap
-from .model import Model
+from .model import QuadraticModel
 
 _MOST_SWEEPS = 400
 # A column joins the working set once its expected gradient is this share of its threshold.
@@ -106,7 +106,9 @@ class SparseLeastSquares:
     ) -> None:
         """Sweep until the working set's own gap is within the tolerance, and move there."""
         origin, slope, matrix = self._w[columns], self._gradient[columns], self._matrix[columns]
-        model = Model(ColumnCurvature(as_rows(matrix)), strengths.model_terms(origin, slope), rng)
+        model = QuadraticModel(
+            ColumnCurvature(as_rows(matrix)), strengths.model_terms(origin, slope), rng
+        )
         point = model.point = np.where(guess[columns] * origin > 0, guess[columns], 0.0)
         model.trace = model.trace_of(model.everything, point - origin)
         yields, credits = np.zeros(len(columns)), rng.random(len(columns))

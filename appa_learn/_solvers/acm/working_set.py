@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._problem import Subproblem
+from ..._problem import StageProblem
 from ..._problem.arrays import EPSILON, Array
 
 # A model on fewer columns would cost no less.
@@ -13,7 +13,7 @@ _SMALLEST = 100
 _NEAR = 0.8
 
 
-def working_set(subproblem: Subproblem, x: Array, slope: Array) -> Array:
+def working_set(subproblem: StageProblem, x: Array, slope: Array) -> Array:
     """The support's columns and a few more that are closest to entering, in whole blocks."""
     penalty, geometry = subproblem.penalty, subproblem.problem.geometry
     inside = geometry.live & penalty.support(x).any(axis=1)

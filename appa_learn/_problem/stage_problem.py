@@ -13,7 +13,7 @@ from .objective import Problem
 from .penalty import PenaltyTerm
 
 
-class Subproblem:
+class StageProblem:
     """Smoothed mean loss + penalty + `sum_j weights_j (x_j - centre_j)^2 / 2`.
 
     The smoothing is centred at the duals of `anchor`, or at zero if that is None. The penalty is
@@ -33,10 +33,10 @@ class Subproblem:
         self.weights, self.centre = weights, centre
         self.smoothing, self.anchor = smoothing, anchor if smoothing else None
 
-    def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> Subproblem:
+    def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> StageProblem:
         """A subproblem with the same weights, which inherits what has been computed from them."""
-        other = Subproblem(self.problem, self.weights, centre, smoothing, anchor, self.penalty)
-        for name in {"ridge", "metric", "full_load"} & vars(self).keys():
+        other = StageProblem(self.problem, self.weights, centre, smoothing, anchor, self.penalty)
+        for name in {"ridge", "metric", "top_eigenvalue"} & vars(self).keys():
             vars(other)[name] = vars(self)[name]
         return other
 
@@ -55,16 +55,16 @@ class Subproblem:
         return 1 / self.ridge
 
     @cached_property
-    def difficulty(self) -> float:
+    def condition(self) -> float:
         """The condition number that the mean row sees, over the number of rows."""
-        return self.problem.row_load(self.metric) / self.modulus
+        return self.problem.mean_row_norm(self.metric) / self.modulus
 
     @cached_property
-    def full_load(self) -> float:
+    def top_eigenvalue(self) -> float:
         """A bound on the top eigenvalue of the weighted Gram matrix in `metric`."""
         problem, geometry = self.problem, self.problem.geometry
         longest = float((geometry.scale * self.metric)[geometry.live].max(initial=0.0))
-        trace = geometry.n_rows * problem.row_load(self.metric)
+        trace = geometry.n_rows * problem.mean_row_norm(self.metric)
         return min(problem.data.top_eigenvalue * longest, trace)
 
     def thresholds(self, step: Array | float = 1.0) -> tuple[Array | None, Array | None]:
@@ -76,7 +76,15 @@ class Subproblem:
         return (lengths * kink.left).ravel(), (lengths * kink.right).ravel()
 
     def evaluate(self, x: Array) -> rowwise.Evaluated:
-        return self.problem.data.run(rowwise.evaluate, x, self.smoothing, self.anchor)
+        return self.problem.evaluate(x, self.smoothing, self.anchor)
+
+    def differentiate(
+        self, state: RowState, direction: RowState | None = None, step: float = 0.0
+    ) -> rowwise.Evaluated:
+        """As `evaluate`, from known margins, moved by `step` along `direction`."""
+        arguments = (state, self.smoothing, self.anchor, direction, step)
+        state, totals = self.problem.data.run(rowwise.differentiate, *arguments)
+        return rowwise.Evaluated(state, *totals)
 
     def proximal_value(self, x: Array) -> float:
         move = x - self.centre
@@ -86,30 +94,30 @@ class Subproblem:
         return self.penalty.value(x) + self.proximal_value(x)
 
     def smooth_gradient(self, x: Array, loss_gradient: Array) -> Array:
-        """The gradient of everything but the L1 term."""
+        """The gradient of everything but the penalty's non-smooth part."""
         return loss_gradient + self.penalty.ridge * x + self.weights * (x - self.centre)
 
-    def image(self, loss_gradient: Array) -> Array:
-        """The primal point of duals u, before shrinking, given A'(weights * u).
+    def unshrunk(self, loss_gradient: Array) -> Array:
+        """The primal point of duals u, before the proximal map, given A'(weights * u).
 
         This is equation 6 of Frostig et al. (2015), with a weight for each coordinate.
         """
-        image = (self.weights * self.centre - loss_gradient) * self.metric
-        return np.asarray(image, order=self.problem.geometry.order)
+        unshrunk = (self.weights * self.centre - loss_gradient) * self.metric
+        return np.asarray(unshrunk, order=self.problem.geometry.order)
 
-    def loss_gradient(self, image: Array) -> Array:
-        """The inverse of `image`."""
-        return self.weights * self.centre - self.ridge * image
+    def loss_gradient(self, unshrunk: Array) -> Array:
+        """The inverse of `unshrunk`."""
+        return self.weights * self.centre - self.ridge * unshrunk
 
-    def primal(self, image: Array) -> Array:
-        return self.penalty.prox(image, self.metric)
+    def primal(self, unshrunk: Array) -> Array:
+        return self.penalty.prox(unshrunk, self.metric)
 
     def dual_value(self, duals: RowState, loss_gradient: Array) -> float:
         """The dual objective at feasible duals, given their A'(weights * u)."""
-        run, best = self.problem.data.run, self.primal(self.image(loss_gradient))
-        conjugate = run(rowwise.conjugate, duals, 1.0)[1][0]
+        total, best = self.problem.data.total, self.primal(self.unshrunk(loss_gradient))
+        conjugate, _ = total(rowwise.conjugate, duals, 1.0)
         if self.smoothing:
-            conjugate += 0.5 * self.smoothing * run(rowwise.dual_distance, duals, self.anchor)[1][0]
+            conjugate += 0.5 * self.smoothing * total(rowwise.dual_distance, duals, self.anchor)
         return inner(loss_gradient, best) + self.regulariser(best) - conjugate
 
     def gap(self, x: Array, smoothed_loss: float, duals: RowState, loss_gradient: Array) -> float:

@@ -8,21 +8,10 @@ import numpy as np
 
 from .._problem import Candidate, Certificate, Problem, rowwise
 from .._problem.arrays import Array, inner
-from .._problem.certificate import CALL_WORK, Outlook
-from .._problem.losses import PIECEWISE_QUADRATIC
+from .._problem.certificate import CALL_WORK, FitStatus
 
 
-def _rounding_floor(problem: Problem) -> float:
-    """The loss of residuals at rounding level: a minimum below it counts as zero."""
-    loss, scale = problem.loss, problem.data.loss_scale * problem.data.bulk_share
-    if loss.mirrored or not loss.piecewise:
-        return (1e-14 if loss.smooth else 1e-12) * scale
-    if not loss.smooth:
-        return 1e-12 * scale
-    return min(1e-12, 1e-26 * (1 + scale / loss.steepest**2 if loss.steepest else 1)) * scale
-
-
-class Monitor:
+class StoppingRule:
     def __init__(
         self,
         problem: Problem,
@@ -40,7 +29,7 @@ class Monitor:
         self._last: Candidate | None = None
         self._idle_checks = self._checks = 0
         self._record = np.inf
-        self._floor = _rounding_floor(problem)
+        self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
         self.still = False
 
     @property
@@ -87,8 +76,8 @@ class Monitor:
         self.estimate = certificate.inspect(candidate, self.objective)
         target = self._bulk_target if self.verdict else self.target
         if self.gap > target:
-            outlook = Outlook(self.objective, self.estimate, target, progress, work)
-            certificate.tighten(candidate, outlook)
+            status = FitStatus(self.objective, self.estimate, target, progress, work)
+            certificate.tighten(candidate, status)
         self.verdict = self._judge(candidate, objective)
 
     def _judge(self, candidate: Candidate, objective: float) -> str | None:
@@ -113,11 +102,11 @@ class Monitor:
     def _separates(self, candidate: Candidate, objective: float) -> bool:
         """Whether unpenalised coefficients separate the classes, so that no minimiser exists."""
         problem = self.problem
-        if problem.loss.family == PIECEWISE_QUADRATIC or objective != candidate.loss:
+        if problem.loss.piecewise or objective != candidate.loss:
             return False
         if objective > max(self.tol * problem.data.null_loss, self._floor):
             return False
-        return problem.data.run(rowwise.count_errors, candidate.state)[1][0] == 0
+        return problem.data.total(rowwise.count_unseparated, candidate.state) == 0
 
     def conclude(self, reason: str, work: float) -> float:
         """The gap to report, after a last try for a bound where that is affordable."""
@@ -130,5 +119,5 @@ class Monitor:
         loose = reason != "separable" and self.gap > 100 * self.estimate
         if self._last is not None and wanted and loose:
             self.certificate.inspect(self._last, self.objective)
-            self.certificate.tighten(self._last, Outlook(self.objective))
+            self.certificate.tighten(self._last, FitStatus(self.objective))
         return self.gap
