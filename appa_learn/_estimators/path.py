@@ -64,7 +64,7 @@ def trace_path(
 
     def job(k: int) -> list[Outcome]:
         data, rows, outcomes = tasks.data(tasks.all[k]), tasks.all[k].outputs, dict[int, Outcome]()
-        path = Path(len(alphas), *run.settings)
+        path = Path(len(alphas), *run.settings, run._solve)
         rng = run.generator(k) if fold is None else run.generator(k, fold)
         for i in np.argsort(-alphas, kind="stable"):
             if run.cancelled:

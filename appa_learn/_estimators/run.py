@@ -146,14 +146,10 @@ class Run:
     ) -> Solution:
         """Solve one problem. `name` identifies it in the progress display."""
         watcher = Watcher(self._cancel, self.progress, name, on_stage)
-
-        def by_schedule(start: Start | None) -> Solution:
-            return self._solve(problem, *self.settings, rng, start, watcher)
-
         if isinstance(start, Path):
-            solution = start.solve(problem, rng, watcher, by_schedule)
+            solution = start.solve(problem, rng, watcher)
         else:
-            solution = by_schedule(start)
+            solution = self._solve(problem, *self.settings, rng, start, watcher)
         if self.progress:
             self.progress.finish(watcher)
         return solution

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import compute_class_weight
 
-from appa_learn._problem import Dataset, Loss, make_loss
-from appa_learn._problem.losses import MULTINOMIAL
+from appa_learn._problem import Dataset, make_loss
 from appa_learn._problem.sample import Sample
 
 # exp(-750) is zero in float64, so at this margin a class has no probability and costs no loss.
@@ -131,7 +130,7 @@ class Tasks:
     def _joint_task(self, fit_intercept: bool) -> list[Task]:
         kept = (self._totals(self._factors) > 0) | (not fit_intercept)
         outputs = np.flatnonzero(kept)
-        self.loss = Loss(2.0, -1.0, 1.0, family=MULTINOMIAL, width=len(outputs))
+        self.loss = make_loss("log_loss", len(outputs), joint=True)
         self._settled = dict.fromkeys(np.flatnonzero(~kept).tolist(), -SURE_MARGIN)
         if len(outputs) == 1:
             return []

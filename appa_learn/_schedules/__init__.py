@@ -3,16 +3,8 @@
 from .black_box import minimize
 from .loop import Limits, Observer, Solution, Start, solve
 from .path import Path
-from .schedule import (
-    APPA,
-    AcceleratedAPPA,
-    AdaptReg,
-    AdaptSmooth,
-    DualAPPA,
-    JointAdaptRegSmooth,
-    Knobs,
-    Schedule,
-)
+from .printed import APPA, AcceleratedAPPA, AdaptReg, AdaptSmooth, DualAPPA, JointAdaptRegSmooth
+from .schedule import Knobs, Schedule
 
 __all__ = [
     "APPA",

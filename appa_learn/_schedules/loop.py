@@ -14,6 +14,7 @@ from .._problem.arrays import Array
 from .._problem.certificate import CALL_WORK
 from .._solvers import Solver
 from .._solvers.run import Context, Run
+from .automatic import is_automatic, make_schedule
 from .schedule import Knobs, Schedule
 from .stopping import StoppingRule
 from .tuning import Stage
@@ -91,7 +92,7 @@ def solve(
 
 
 def _first_point(
-    problem: Problem, start: Start | None, knobs: Knobs
+    problem: Problem, start: Start | None, automatic: bool
 ) -> tuple[Array, float, dict[str, Any] | None]:
     """Where to start, the objective there if known, and what a warm start brings along."""
     if start is not None:
@@ -100,7 +101,7 @@ def _first_point(
             return x, np.inf, start.left
         objective = problem.evaluate(x).loss + problem.penalty.value(x)
         # A model of other data can be far worse than none, but a printed algorithm keeps its start.
-        if objective <= problem.data.null_loss or knobs != Knobs():
+        if objective <= problem.data.null_loss or not automatic:
             return x, objective, {}
     return problem.null_point(), problem.data.null_loss, None
 
@@ -120,7 +121,8 @@ class _Fit:
         self.began = perf_counter()
         self.problem, self.knobs, self.limits, self.observer = problem, knobs, limits, observer
         counted = knobs.passes_per_stage is not None
-        x, objective, inherited = _first_point(problem, start, knobs)
+        self._paper, self._automatic = schedule, is_automatic(problem, schedule, knobs)
+        x, objective, inherited = _first_point(problem, start, self._automatic)
         context = Context(rng, schedule.needs_dual, inherited is not None, counted)
         context.inherited = inherited or {}
         context.as_printed = bool(knobs.proximal_weight)
@@ -133,7 +135,7 @@ class _Fit:
                 f"Dual APPA needs a dual solver, and {self.run.name!r} works on the primal. Use "
                 "'auto', 'sdca', 'apcg', 'asdca' or ACM(dual=True), or an APPA estimator."
             )
-        self.schedule = schedule(problem, self.run, knobs)
+        self.schedule = make_schedule(problem, self.run, schedule, knobs)
         self.stopping = StoppingRule(problem, limits.tol, x, objective, context.interrupted)
         self.rows: list[tuple[float, ...]] = []
         self.solver_passes = self.solver_seconds = 0.0
@@ -223,9 +225,9 @@ class _Fit:
             return stopping.verdict is None
         if self._certified_at is None:
             self._certified_at = self._steps
-        if stopping.outliers_hide_error and self.knobs == Knobs():
+        if stopping.outliers_hide_error and self._automatic:
             return self._steps - self._certified_at < 300
-        if stopping.still or self.knobs != Knobs() or self.problem.data.block is None:
+        if stopping.still or not self._automatic or self.problem.data.block is None:
             return False
         if self.run.context.inherited:
             return False  # a path is many fits, which together cost something
@@ -248,7 +250,7 @@ class _Fit:
         if successor is not None:
             successor.passes, successor.work = self.run.passes, self.run.work
             self.run = successor
-            self.schedule = type(self.schedule)(self.problem, successor, self.knobs)
+            self.schedule = make_schedule(self.problem, successor, self._paper, self.knobs)
 
     def _solution(self, reason: str) -> Solution:
         coef, intercept = self.problem.to_model(self.stopping.x)

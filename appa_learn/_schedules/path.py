@@ -10,7 +10,8 @@ import numpy as np
 from .._problem import Problem
 from .._solvers import Solver
 from .._solvers.run import Shortcut
-from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start
+from .automatic import is_automatic
+from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start, solve
 from .schedule import Knobs, Schedule
 
 
@@ -18,23 +19,28 @@ class Path:
     """Takes the solver's shortcut if it has one. What that cannot certify goes to the schedule."""
 
     def __init__(
-        self, length: int, schedule: type[Schedule], knobs: Knobs, solver: Solver, limits: Limits
+        self,
+        length: int,
+        schedule: type[Schedule],
+        knobs: Knobs,
+        solver: Solver,
+        limits: Limits,
+        solve: Callable[..., Solution] = solve,
     ) -> None:
-        self._length, self._solver, self._limits = length, solver, limits
-        self._may_skip_schedule = knobs == Knobs() and not schedule.needs_dual
+        """`solve` is the loop, or on Dask the loop with its recovery from lost workers."""
+        self._length, self._schedule, self._knobs = length, schedule, knobs
+        self._solver, self._limits, self._solve = solver, limits, solve
         self._shortcut: Shortcut | None = None
         self._start: Start | None = None
 
-    def solve(
-        self,
-        problem: Problem,
-        rng: np.random.Generator,
-        observer: Observer,
-        by_schedule: Callable[[Start | None], Solution],
-    ) -> Solution:
-        if self._start is None and self._may_skip_schedule:
+    def solve(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> Solution:
+        schedule, knobs = self._schedule, self._knobs
+        needs_stages = schedule.needs_dual or knobs.passes_per_stage or not knobs.preconditioned
+        if self._start is None and not needs_stages and is_automatic(problem, schedule, knobs):
             self._shortcut = self._solver._shortcut(problem, self._length, observer.note)
-        solution = self._by_shortcut(problem, rng, observer) or by_schedule(self._start)
+        solution = self._by_shortcut(problem, rng, observer) or self._solve(
+            problem, schedule, knobs, self._solver, self._limits, rng, self._start, observer
+        )
         self._start = solution.start
         return solution
 
@@ -44,7 +50,7 @@ class Path:
         if self._shortcut is None:
             return None
         began, tol, deadline = perf_counter(), self._limits.tol, self._limits.deadline or np.inf
-        x, objective, gap = self._shortcut(
+        x, objective, gap = self._shortcut.solve(
             problem, tol, rng, lambda: observer.cancelled() or perf_counter() >= deadline
         )
         if gap == np.inf:
@@ -57,4 +63,5 @@ class Path:
         row.update(seconds=perf_counter() - began, objective=objective, dual_gap=gap)
         observer.stage(row, lambda: (coef, intercept))
         history = {name: np.array([value]) for name, value in row.items()}
-        return Solution(coef, intercept, objective, gap, "gap", "acm", history, self._start)
+        name = self._shortcut.name
+        return Solution(coef, intercept, objective, gap, "gap", name, history, self._start)

@@ -61,10 +61,10 @@ class Auto(Solver):
         fits = gram_fits(problem.geometry.size, _thrifty_settings(problem))
         if fits and gram_pays(problem, n_solves):
             note("auto: acm, on a Gram matrix that serves the whole path")
-            return LeastSquares(problem).solve
+            return Shortcut(ACMRun.name, LeastSquares(problem).solve)
         if columns_pay(problem, n_solves):
             note("auto: acm, on a copy of the columns that serves the whole path")
-            return SparseLeastSquares(problem).solve
+            return Shortcut(ACMRun.name, SparseLeastSquares(problem).solve)
         return None
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:

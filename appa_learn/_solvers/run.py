@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from .._problem.certificate import CALL_WORK
 from .needs import Need, check_pairing
 
 Note = Callable[[str], None]
-# Takes a problem, a tolerance, a generator and a test for an interruption.
-# Returns x, its objective and a true gap.
-Shortcut = Callable[
-    [Problem, float, np.random.Generator, Callable[[], bool]], tuple[Array, float, float]
-]
+
+
+class Shortcut(NamedTuple):
+    name: str
+    # Takes a problem, a tolerance, a generator and a test for an interruption.
+    # Returns x, its objective and a true gap.
+    solve: Callable[
+        [Problem, float, np.random.Generator, Callable[[], bool]], tuple[Array, float, float]
+    ]
 
 
 @dataclass
