@@ -14,7 +14,7 @@ from dask.sizeof import sizeof
 from .._problem import Dataset, Loss, Problem, RowState
 from .._problem.arrays import Array
 from .._problem.dataset import Block
-from .._problem.design import Geometry
+from .._problem.design import Design, Geometry
 from .._problem.gram import curvature_matrix
 from .._problem.losses import Targets
 from .cluster import Spread
@@ -102,6 +102,9 @@ class ChunkedData(Dataset):
         self._adopt(loss, Targets(sums, -below.value, above.value))
         self._y = cluster.map(np.subtract, y, self.offset) if self.offset else y
         self.forget()
+
+    def with_features(self, function: Callable[[Design], Any]) -> ChunkedData:
+        return ChunkedData(self.design.with_features(function), self._y, self.loss)
 
     def forget(self) -> None:
         """Called when a solve begins, as the states of the last one are gone."""

@@ -66,6 +66,14 @@ def assemble(X: Any, weights: Array, geometry: Geometry) -> Design:
     return design
 
 
+def _features(function: Callable[[Design], Any], X: Any, weights: Array, geometry: Geometry) -> Any:
+    return function(assemble(X, weights, geometry))
+
+
+def _no_explanation(X: Any) -> None:
+    """For chunks that were made from checked ones."""
+
+
 class ChunkedDesign:
     """The chunks of X that have any weight. `weights` sum to one over all of them.
 
@@ -99,6 +107,15 @@ class ChunkedDesign:
         if self.geometry.sparse and centred and far.any():
             rows = cluster.map(move_full_columns, self.X, self.weights, far)
         self.ingredients = rows, self.weights, cluster.share(self.geometry)
+
+    def with_features(self, function: Callable[[Design], Any]) -> ChunkedDesign:
+        """The same rows, with `function(design)` as each chunk's X."""
+        cluster, geometry = self.cluster, self.geometry
+        X = cluster.map(_features, cluster.share(function), *self.ingredients)
+        # The user's chunks of columns say nothing of the new ones.
+        edges = np.array([0, -1])
+        settings = geometry.fit_intercept, geometry.centred, _no_explanation
+        return ChunkedDesign(cluster, X, self.weights, edges, *settings)
 
     @property
     def chunked_by_columns(self) -> bool:

@@ -80,6 +80,5 @@ def solve(
             log.resume()
         else:
             history = {name: np.array([row[name] for row in log.rows]) for name in log.rows[0]}
-            return replace(
-                solution, history=history, start=Start(solution.coef, solution.intercept)
-            )
+            ending = solution.coef, solution.intercept, solution.objective, solution.lower_bound
+            return replace(solution, history=history).revised(*ending)

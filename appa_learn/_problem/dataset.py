@@ -85,6 +85,10 @@ class Dataset(ABC):
     def map(self, function: Callable[..., State], *arguments: Any) -> State:
         """As `run`, for a function that returns only a state."""
 
+    @abstractmethod
+    def with_features(self, function: Callable[[Design], Any]) -> Dataset:
+        """The same rows and loss, with `function(design)` as X and with y less its `offset`."""
+
     def _adopt(self, loss: Loss, targets: Targets) -> None:
         """Set what follows from the loss and the targets, once `geometry` is known."""
         self.loss = loss.for_targets(targets)
@@ -119,7 +123,7 @@ class Dataset(ABC):
         vector, value = 1 + np.random.default_rng(0).standard_normal(spread.shape), 0.0
         for iteration in range(50):
             unit = vector / (inner(vector, vector) ** 0.5 or 1.0)
-            vector = self.total(_gram_product, unit / spread) / spread
+            vector = self.total(gram_product, unit / spread) / spread
             last, value = value, inner(vector, vector) ** 0.5
             if iteration > 4 and value <= 1.01 * last:
                 break
@@ -137,7 +141,7 @@ def _constant_loss(block: Block, intercept: Array) -> float:
     return block.loss_value(np.full((len(block.y), len(intercept)), intercept))
 
 
-def _gram_product(block: Block, x: Array) -> Array:
+def gram_product(block: Block, x: Array) -> Array:
     return block.design.correlate(block.design.margins(x))
 
 
@@ -172,3 +176,8 @@ class LocalData(Dataset):
         return function(self._block, *arguments)
 
     total = map = run
+
+    def with_features(self, function: Callable[[Design], Any]) -> LocalData:
+        old, geometry = self._block.design, self.geometry
+        settings = geometry.fit_intercept, geometry.centred, old.threads.count
+        return LocalData(Design(function(old), old.weights, *settings), self._block.y, self.loss)

@@ -99,6 +99,8 @@ class Design:
             weights = np.ascontiguousarray(sample_weight / sample_weight.max(), dtype=np.float64)
             weights /= weights.sum()
         self.weights, self.threads = weights, Threads(n_threads)
+        # The caller's, which says how X was rounded. `self.X` may be a float64 copy.
+        self.dtype = X.dtype
         centred = bool(fit_intercept and centre)
         self.X, statistics, moved = _measure(X, weights, centred, self.threads)
         self.geometry = Geometry.describe(
@@ -117,6 +119,7 @@ class Design:
         design = cls.__new__(cls)
         design.X, design.weights, design.geometry = X, weights, geometry
         design.shift, design.threads = geometry.mean, Threads(1)
+        design.dtype = getattr(X, "dtype", None)  # a task that reads no X is given none
         return design
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,11 +17,12 @@ class Problem:
     """Mean loss plus penalty, as a function of x.
 
     x has a column per class. Its rows are the coefficients and then the intercept of the
-    centred design.
+    centred design. With `least_norm` and no penalty, the minimiser wanted is the one with the
+    shortest coefficients.
     """
 
-    def __init__(self, data: Dataset, penalty: PenaltyTerm) -> None:
-        self.data, self.penalty = data, penalty
+    def __init__(self, data: Dataset, penalty: PenaltyTerm, least_norm: bool = False) -> None:
+        self.data, self.penalty, self.least_norm = data, penalty, least_norm
         self.geometry, self.loss = data.geometry, data.loss
         if self.geometry.scale.min() <= VANISHING:
             vanishing = self.free & (self.geometry.scale[:, 0] <= VANISHING)

@@ -1,9 +1,10 @@
 """The outer schedules, and the one loop that runs them."""
 
 from .black_box import minimize
-from .loop import Limits, Observer, Solution, Start, solve
+from .loop import Limits, Observer, Solution, Start
 from .path import Path
 from .printed import APPA, AcceleratedAPPA, AdaptReg, AdaptSmooth, DualAPPA, JointAdaptRegSmooth
+from .rebased import solve
 from .schedule import Knobs, Schedule
 
 __all__ = [

@@ -45,6 +45,8 @@ class Limits:
     tol: float = 1e-4
     max_stages: int = 10_000
     deadline: float | None = None  # on the clock of time.perf_counter
+    # An objective below this ends the solve, for the reason "vanishing".
+    least_objective: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,20 @@ class Solution:
     def n_stages(self) -> int:
         return len(self.history["passes"])
 
+    def revised(self, coef: Array, intercept: Array, objective: float, bound: float) -> Solution:
+        """With another model and lower bound, which also end the history."""
+        gap = float(np.maximum(objective - bound, 0.0))
+        ends = {"objective": objective, "dual_gap": gap}
+        columns = {name: np.append(self.history[name][:-1], end) for name, end in ends.items()}
+        history, start = self.history | columns, Start(coef, intercept)
+        return Solution(coef, intercept, objective, gap, self.reason, self.solver, history, start)
 
-def solve(
+    @property
+    def lower_bound(self) -> float:
+        return self.objective - self.dual_gap
+
+
+def run_schedule(
     problem: Problem,
     schedule: type[Schedule],
     knobs: Knobs,
@@ -158,6 +172,8 @@ class _Fit:
                 reason = reason or "max_iter"
             if reason or self._check_is_due(stage):
                 self._check(stage)
+            if self.stopping.objective < self.limits.least_objective:
+                reason = reason or "vanishing"
             reason = self._record(reason)
             if reason is None:
                 self.schedule.advance(stage, subproblem)

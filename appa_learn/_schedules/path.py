@@ -11,7 +11,8 @@ from .._problem import Problem
 from .._solvers import Solver
 from .._solvers.run import Shortcut
 from .automatic import is_automatic
-from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start, solve
+from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start
+from .rebased import solve
 from .schedule import Knobs, Schedule
 
 

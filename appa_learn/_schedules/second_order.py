@@ -23,7 +23,9 @@ class SecondOrderTuner(Tuner):
         if run.context.warm:
             self.smoothing *= 0.03
             self.weight *= 0.01
-        self._lowest = 1e-14 * unit
+        # Where classes separate, the curvature of a logistic loss falls with the objective.
+        self._lowest = unit * (1e-40 if self.problem.loss.accurate_near_zero else 1e-14)
+        self._highest = unit * 1e-2
 
     def stage_over(self, stage: Stage) -> bool:
         return not self.smoothing or stage.gain <= 0.1 * stage.move or stage.steps >= _MOST_STEPS
@@ -38,5 +40,5 @@ class SecondOrderTuner(Tuner):
             self.smoothing = min(max(self.smoothing * factor, 1e-7 * self.kink), self.kink)
             if self.smoothing < 1e-3 * self.problem.loss.modulus:
                 self.smoothing = 0.0
-        self.weight = min(max(self.weight * factor, self._lowest), 1e12 * self._lowest)
+        self.weight = min(max(self.weight * factor, self._lowest), self._highest)
         return self

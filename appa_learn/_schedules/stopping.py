@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._problem import Candidate, Certificate, Problem, rowwise
-from .._problem.arrays import Array, inner
+from .._problem.arrays import EPSILON, Array, inner
 from .._problem.certificate import CALL_WORK, FitStatus
 
 
@@ -30,6 +30,8 @@ class StoppingRule:
         self._idle_checks = self._checks = 0
         self._record = np.inf
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
+        if problem.loss.accurate_near_zero and not problem.free[:-1].any():
+            self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
         self.still = False
 
     @property

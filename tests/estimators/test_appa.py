@@ -168,6 +168,7 @@ def test_max_iter_warns_with_the_gap_and_a_remedy():
 def test_max_time_covers_all_the_problems_together():
     X, y = load("digits", scaled=False)
     model = APPAClassifier("hinge", alpha=1e-7, solver="sdca", tol=0, max_iter=10**6, max_time=0.2)
+    model.set_params(proximal_weight=1e4)  # so heavy that no class is done in time
     began = time.perf_counter()
     with pytest.warns(ConvergenceWarning, match="10 of 10 problems.*max_time=0.2"):
         model.fit(X, y)

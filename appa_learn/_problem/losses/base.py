@@ -53,6 +53,10 @@ class Loss(ABC):
     row_work = 16
     # Whether `locate` finds the best intercept for a model without features.
     locates_exactly = True
+    # Whether a value near zero is as accurate, relatively, as any other.
+    accurate_near_zero = False
+    # Whether rows beyond a margin have no loss at all.
+    has_margin = False
     error_name = "Mean squared error"
 
     @cached_property

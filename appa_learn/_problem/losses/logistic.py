@@ -21,6 +21,7 @@ class LogisticLoss(Loss):
 
     family = Family.LOGISTIC
     modulus = 4.0
+    accurate_near_zero = True
 
     def _kernel_fields(self) -> dict[str, Any]:
         return {"lower": -1.0, "upper": 0.0, "mirrored": True}
@@ -41,6 +42,7 @@ class MultinomialLoss(Loss):
 
     family = Family.MULTINOMIAL
     modulus = 2.0
+    accurate_near_zero = True
 
     def __init__(self, n_classes: int) -> None:
         self.width = n_classes

@@ -92,6 +92,8 @@ class PinballLoss(ResidualLoss):
 class MarginLoss(PiecewiseLoss):
     """A loss on labels of -1 and 1. Its interval is given for y = 1, and mirrored for y = -1."""
 
+    has_margin = True
+
     def _kernel_fields(self) -> dict[str, Any]:
         return super()._kernel_fields() | {"mirrored": True}
 

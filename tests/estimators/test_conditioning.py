@@ -1,0 +1,202 @@
+"""Columns that are dependent, nearly dependent, or more numerous than the rows."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import optimize, sparse, special
+from sklearn.linear_model import Ridge
+from sklearn.preprocessing import PolynomialFeatures
+
+from appa_learn import (
+    AdaptRegLogisticRegression,
+    AdaptSmoothSVC,
+    APPAClassifier,
+    APPARegressor,
+    regularization_path,
+)
+from appa_learn._problem import LocalData, Problem, elastic_net
+from appa_learn._problem.basis import choose_basis
+from appa_learn._problem.design import Design
+from appa_learn._problem.losses import make_loss
+from appa_learn._schedules import APPA, Knobs, Limits, solve
+from appa_learn._solvers import resolve_solver
+from tests.reference import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, cvxpy_minimum, objective
+
+pytestmark = pytest.mark.filterwarnings("error")
+LAYOUTS = {"dense": np.asarray, "csr": sparse.csr_array, "dask": lambda X: da.from_array(X, 60)}
+
+
+def shares():
+    rng = np.random.default_rng(0)
+    X = rng.dirichlet(np.ones(4), 200).astype("f4")
+    return X, X @ [1.0, 2, 0, 0] + 0.3 * rng.standard_normal(200)
+
+
+def powers_of_years(degree):
+    """Raw powers, well-conditioned columns with the same span, and a target."""
+    rng = np.random.default_rng(0)
+    years = rng.uniform(1990, 2024, 100)
+    y = np.sin((years - 1990) / 5) + 0.1 * rng.standard_normal(100)
+    raw = PolynomialFeatures(degree).fit_transform(years[:, None])
+    return raw, np.vander((years - 2007) / 17, degree + 1)[:, :-1], y
+
+
+def wide_table(correlated):
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((100, 300))
+    y = np.where(Z[:, -1] + rng.standard_normal(100) > 0, 1, -1)
+    if not correlated:
+        return np.exp(2 * Z) * 10 ** (9 * np.linspace(0, 1, 300) ** 3), y
+    common = rng.standard_normal((100, 5)) @ rng.standard_normal((5, 300))
+    return np.exp(Z + common / 2) * 10 ** rng.uniform(-20, 12, 300), y
+
+
+def least_squares(X, y, weights=None, least_norm=False):
+    data = LocalData(Design(X, weights), y, make_loss("squared_error"))
+    return Problem(data, elastic_net(X.shape[1], 0.0, 0.0), least_norm)
+
+
+@pytest.mark.parametrize("loss", REGRESSION_LOSSES + CLASSIFICATION_LOSSES)
+def test_rounding_of_float32_shares_is_not_fitted(loss):
+    X, y = shares()
+    cls = APPARegressor
+    if loss in CLASSIFICATION_LOSSES:
+        cls, y = APPAClassifier, np.where(y > 0.8, 1, -1)
+    model = cls(loss=loss, alpha=0.0, tol=1e-7, random_state=0).fit(X, y)
+    settings = {
+        "loss": loss,
+        "alpha": 0.0,
+        "l1_ratio": 0.0,
+        "epsilon": getattr(model, "epsilon", 0),
+    }
+    assert np.abs(model.coef_).max() < 20
+    assert model.objective_ == pytest.approx(cvxpy_minimum(X[:, :3], y, **settings), rel=1e-6)
+    returned = objective(X, y, model.coef_, model.intercept_, **settings)
+    assert model.objective_ == pytest.approx(returned, rel=1e-6)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("positive", [False, True])
+def test_shares_in_every_layout(layout, positive):
+    X, y = shares()
+    model = APPARegressor(positive=positive).fit(LAYOUTS[layout](X), y)
+    minimum = cvxpy_minimum(X[:, :3], y, loss="squared_error", alpha=0.0, l1_ratio=0.0)
+    assert np.abs(model.coef_).max() < 20
+    assert model.objective_ == pytest.approx(minimum, rel=1e-4)
+    assert not positive or model.coef_.min() >= 0
+
+
+def test_the_same_digits_in_float64_are_data():
+    X, y = shares()
+    X = X.astype(float)
+    minimum = np.linalg.lstsq(np.c_[X[:, :3], (X.sum(1) - 1) * 1e8, np.ones(200)], y)[1][0] / 400
+    assert APPARegressor(tol=1e-7).fit(X, y).objective_ == pytest.approx(minimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("degree", [4, 5])
+@pytest.mark.parametrize("loss", ["squared_error", "absolute_error"])
+def test_powers_of_years_are_resolved(loss, degree, layout):
+    X, tame, y = powers_of_years(degree)
+    model = APPARegressor(loss=loss, max_iter=50, random_state=0).fit(LAYOUTS[layout](X), y)
+    settings = {"loss": loss, "alpha": 0.0, "l1_ratio": 0.0}
+    # Rounding the fifth powers has moved the minimum in its fourth digit.
+    minimum = pytest.approx(cvxpy_minimum(tame, y, **settings), rel=2e-3 if degree == 5 else 1e-4)
+    assert model.objective_ == minimum
+    assert objective(X, y, model.coef_, model.intercept_, **settings) == minimum
+    assert model.history_["objective"][-1] == model.objective_
+
+
+def test_warm_starts_and_paths_speak_of_the_callers_columns():
+    X, _, y = powers_of_years(4)
+    alphas = [1e-6, 1e-12, 1e-18]
+    path = regularization_path(APPARegressor(tol=1e-6), X, y, alphas=alphas)
+    warm = APPARegressor(tol=1e-6, warm_start=True)
+    centred = X - X.mean(axis=0)
+    for alpha, coef, intercept in zip(alphas, path.coefs, path.intercepts, strict=True):
+        stacked = np.vstack([centred, np.sqrt(100 * alpha) * np.eye(5)])
+        stacked /= np.linalg.norm(stacked, axis=0)
+        minimum = np.linalg.lstsq(stacked, np.r_[y - y.mean(), np.zeros(5)])[1][0] / 200
+        value = objective(X, y, coef, intercept, loss="squared_error", alpha=alpha, l1_ratio=0.0)
+        assert value == pytest.approx(minimum, rel=1e-5)
+        assert warm.set_params(alpha=alpha).fit(X, y).objective_ == pytest.approx(minimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+def test_wide_unscaled_table_gets_the_widest_margin(loss, correlated):
+    X, y = wide_table(correlated)
+    model = AdaptSmoothSVC(loss=loss, max_iter=200, random_state=0).fit(X, y)
+    assert model.dual_gap_ <= 1e-4 * model.objective_
+    # The shortest w with margins of one, by Lawson and Hanson's least distance programming. A
+    # long constant column stands in for the free intercept.
+    unit = 1 / np.linalg.norm(model.coef_)
+    rows = y[:, None] * np.c_[(X - X.mean(axis=0)) / unit, np.full(100, 1e4)]
+    system, last = np.vstack([rows.T, np.ones(100)]), np.eye(302)[-1]
+    residual = system @ optimize.nnls(system, last, maxiter=10_000)[0] - last
+    assert np.linalg.norm(residual[:-2] / residual[-1]) == pytest.approx(1, abs=1e-3)
+    assert (y * model.decision_function(X)).min() > 1 - 1e-6
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("n_classes", [2])
+def test_wide_unscaled_table_is_stationary_under_a_logistic_loss(n_classes, correlated):
+    X, y = wide_table(correlated)
+    y = (y > 0).astype(int)
+    y[::3] = n_classes - 1
+    model = AdaptRegLogisticRegression(tol=1e-6, max_iter=300, random_state=0).fit(X, y)
+    assert model.dual_gap_ <= 1e-6 * model.objective_
+    z = model.decision_function(X)
+    slopes = special.softmax(np.c_[np.zeros(100), z] if n_classes == 2 else z, axis=1)
+    slopes[np.arange(100), y] = 0
+    slopes[np.arange(100), y] = -slopes.sum(axis=1)
+    pull = -(slopes.T @ (X - X.mean(axis=0)))[-len(model.coef_) :]
+    assert np.vdot(pull, model.coef_) == pytest.approx(np.vdot(model.coef_, model.coef_), rel=1e-2)
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_wide_ridge_with_weights(fit_intercept):
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((30, 100)) + 3, rng.standard_normal(30)
+    weights, penalties = rng.integers(0, 3, 30), rng.uniform(0.5, 2, 100)
+    model = APPARegressor(alpha=0.1, fit_intercept=fit_intercept, penalty_weights=penalties)
+    model.set_params(tol=1e-12).fit(X, y, sample_weight=weights)
+    peer = Ridge(0.1 * weights.sum(), fit_intercept=fit_intercept)
+    peer.fit(X / np.sqrt(penalties), y, sample_weight=weights)
+    np.testing.assert_allclose(model.coef_, peer.coef_ / np.sqrt(penalties), atol=1e-7)
+    assert model.intercept_ == pytest.approx(peer.intercept_, abs=1e-6)
+
+
+@pytest.mark.parametrize("layout", ["dense", "csr"])
+@pytest.mark.parametrize("kind", ["repeated", "one-hot", "wide", "constant", "many levels"])
+def test_least_norm(kind, layout):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 4)) * [1, 10, 100, 0.1] + 2
+    if kind == "many levels":
+        X = np.eye(1501)[np.r_[np.arange(1501), rng.integers(0, 1501, 20)]]
+    else:
+        more = {
+            "repeated": 3 * X[:, :2] + X[:, 2:],
+            "one-hot": np.eye(5)[rng.integers(0, 5, 60)],
+            "wide": rng.standard_normal((60, 90)) * rng.uniform(0.1, 10, 90),
+            "constant": np.full((60, 1), 7.0),
+        }
+        X = np.c_[X, more[kind]]
+    y, weights = rng.standard_normal(len(X)), rng.uniform(0.5, 2, len(X))
+    problem = least_squares(LAYOUTS[layout](X), y, weights, least_norm=True)
+    solution = solve(problem, APPA, Knobs(), resolve_solver("auto"), Limits(1e-12), rng)
+    mean, roots = np.average(X, axis=0, weights=weights), np.sqrt(weights)
+    if kind == "many levels":
+        coef = (weights * y) @ X / (weights @ X)
+        coef -= coef.mean()
+    else:
+        coef = np.linalg.lstsq(roots[:, None] * (X - mean), roots * y, rcond=1e-11)[0]
+    np.testing.assert_allclose(solution.coef[:, 0], coef, atol=1e-6)
+    intercept = np.average(y, weights=weights) - mean @ coef
+    assert solution.intercept[0] == pytest.approx(intercept, abs=1e-5)
+
+
+def test_ordinary_columns_stay():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.lognormal(size=(300, 5)) * 1e4, np.eye(3)[rng.integers(0, 3, 300)]]
+    assert choose_basis(least_squares(X, X[:, 0])) is None
