@@ -1,20 +1,16 @@
-"""How time and memory grow with the data, and the peak memory of every race."""
+"""How time and memory grow with the data."""
 
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
+from benchmarks.contestants import ours
+from benchmarks.measure import clock, timed, timed_with_memory
+from benchmarks.race import Race, pose
+from benchmarks.races import RACES
+from benchmarks.tables import Table, number, publish
 
-from benchmarks.datasets import load, nbytes
-from benchmarks.heat import time_certified
-from benchmarks.races import RACES, Race
-from benchmarks.sweep import Fit, Outcome
-from benchmarks.tables import Table, number, outcome_text, publish, verdict
-
-TIME_GOAL, MEMORY_GOAL = 15.0, 12.0
-PEAK_GOAL = 1.25
-# What "plus vectors" allows: this many float64 vectors per class, along each side of X.
-VECTORS = 20
+REPEATS = 3
 # Race, what grows tenfold, and the data before and after.
 CASES = (
     ("logistic-flights", "rows", "flights-tenth", "flights"),
@@ -22,46 +18,20 @@ CASES = (
     ("logistic-wordnet", "columns", "wordnet-tenth", "wordnet"),
     ("lasso-wordnet", "columns", "wordnet-tenth", "wordnet"),
 )
-_NOTE = "Each fit uses default settings, and runs until its own gap proves the race's target."
 
 
 def main(args: Namespace) -> None:
-    """Print both tables."""
-    header = ["race", "tenfold", "small (s)", "large (s)", "time", "small (MB)", "large (MB)"]
-    goals = f"Goal: at most {TIME_GOAL:g} times the time and {MEMORY_GOAL:g} times the memory."
-    rows = [_growth_row(*case, cap=args.cap) for case in CASES]
-    publish("growth", Table([*header, "memory", "goal"], rows, [_NOTE, goals]))
-
-    header = ["race", "X (MB)", "peak beyond X (MB)", "over X", "goal"]
-    goals = f"Goal: {PEAK_GOAL:g} times X, plus {VECTORS} vectors per class along each side of X."
-    rows = [_memory_row(race, args.cap) for race in RACES.values()]
-    publish("memory", Table(header, rows, [_NOTE, goals]))
+    """Fit each case at both sizes, up to our own proof of the race's target."""
+    table = Table(["race", "tenfold", "small (s)", "large (s)", "time", "memory"])
+    for name, grows, *datasets in CASES:
+        small, large = (_cost(replace(RACES[name], dataset=data), args.busy) for data in datasets)
+        memory = large[1] / small[1] if small[1] else None
+        cells = map(number, (small[0], large[0], large[0] / small[0], memory))
+        table.rows.append([name, grows, *cells])
+    publish("growth", table, keep=not args.busy)
 
 
-def _growth_row(name: str, grows: str, *datasets: str, cap: float) -> list[str]:
-    outcomes = [time_certified(replace(RACES[name], dataset=d), cap) for d in datasets]
-    row = [name, grows, *(outcome_text(asdict(outcome)) for outcome in outcomes)]
-    small, large = map(_converged, outcomes)
-    if not (small and large and small.memory and large.memory):
-        return [*row, "-", "-", "-", "-", verdict(False)]
-    time, memory = large.seconds / small.seconds, large.memory / small.memory
-    row += map(number, (time, small.memory / 1e6, large.memory / 1e6, memory))
-    return [*row, verdict(time <= TIME_GOAL and memory <= MEMORY_GOAL)]
-
-
-def _memory_row(race: Race, cap: float) -> list[str]:
-    X, y = load(race.dataset)
-    size = nbytes(X)
-    classes = len(np.unique(y)) if race.loss == "log_loss" else 1
-    allowed = PEAK_GOAL * size + 8 * VECTORS * sum(X.shape) * (classes if classes > 2 else 1)
-    fit = _converged(time_certified(race, cap))
-    if fit is None or fit.memory is None:
-        return [race.name, number(size / 1e6), "-", "-", verdict(False)]
-    cells = map(number, (size / 1e6, fit.memory / 1e6, fit.memory / size))
-    return [race.name, *cells, verdict(fit.memory <= allowed)]
-
-
-def _converged(outcome: Outcome) -> Fit | None:
-    if outcome.message:
-        print(outcome.message)
-    return outcome.best if outcome.best and outcome.best.details["converged"] else None
+def _cost(race: Race, busy: bool) -> tuple[float, int | None]:
+    fit, now = partial(ours().enter(pose(race)), race.target), clock(busy)
+    seconds, memory = timed_with_memory(fit, now)
+    return min(seconds, *(timed(fit, now) for _ in range(REPEATS - 1))), memory

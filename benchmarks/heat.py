@@ -1,84 +1,104 @@
-"""One contestant in one race: warm up, sweep, and judge each fit."""
+"""One contestant in one race: each fit is timed in a worker, and then judged."""
 
-from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-from sklearn.preprocessing import maxabs_scale
 
-from benchmarks.contestants import Contestant
-from benchmarks.datasets import Data, Matrix, load
-from benchmarks.measure import timed_with_memory
-from benchmarks.races import Race, objective, our_estimator
-from benchmarks.sweep import Fit, Outcome, sweep
-from benchmarks.worker import Worker
+from benchmarks.contestants import Answer, Contestant
+from benchmarks.measure import clock, timed, timed_with_memory
+from benchmarks.race import Problem, Race, objective, pose
+from benchmarks.sweep import Fit
+from benchmarks.worker import OutOfTime, Worker
 
-
-def run_heat(race: Race, contestant: Contestant, cap: float, search: bool = True) -> Outcome:
-    """Sweep a contestant's tolerance in a process of its own."""
-    with Worker(partial(_session, race, contestant)) as worker:
-        return sweep(worker.fit, contestant.start, race.target, cap, search)
+# Minima are kept to ten digits.
+LAST_DIGIT = 1e-9
 
 
-def time_fit(race: Race, build: Callable[[Race, int, float], Any], cap: float) -> Outcome:
-    """Time an estimator with no sweep, wherever it ends. The race's optimum need not be known."""
-    return run_heat(replace(race, optimum=1.0, target=np.inf), Contestant("", build, None), cap)
+def values(problem: Problem, answer: Answer) -> np.ndarray:
+    """Return the objective of each model of an answer."""
+    race, X, y, weights, alphas = problem
+    alphas = alphas if answer.places is None else alphas[answer.places]
+    coefs = np.reshape(answer.coefs, (len(alphas), -1, X.shape[1]))
+    intercepts = np.zeros(coefs.shape[:2])
+    if race.fit_intercept:
+        intercepts[:] = np.reshape(answer.intercepts, (len(alphas), -1))
+    models = zip(alphas, coefs, intercepts, strict=True)
+    return np.array([objective(replace(race, alpha=a), X, y, w, b, weights) for a, w, b in models])
 
 
-def time_certified(race: Race, cap: float, **params: Any) -> Outcome:
-    """Time our entry up to its own proof of the race's target."""
-    return time_fit(race, partial(_with_params, {"tol": race.target} | params), cap)
+def judge(problem: Problem, answer: Answer, minima: list[float]) -> tuple[float, list[str]]:
+    """Return an answer's largest relative error, and what is wrong with it besides."""
+    minima = np.array(minima if answer.places is None else [minima[k] for k in answer.places])
+    errors = values(problem, answer) / minima - 1
+    checks = {"below the stored minimum": errors.min() < -problem.race.target / 10}
+    if answer.proof:
+        gaps, converged = answer.proof
+        gaps = np.reshape(gaps, (len(minima), -1)).sum(axis=1) / minima
+        checks["unconverged"] = not np.all(converged)
+        checks["no proof"] = not np.isfinite(gaps).all()
+        checks["false gap"] = (errors > gaps + LAST_DIGIT).any()
+    return float(errors.max()), [fault for fault, found in checks.items() if found]
 
 
-def _with_params(params: dict[str, Any], race: Race, n: int, tol: float) -> Any:
-    return our_estimator(race, **params)
+class _Guest:
+    """The worker's side of a heat."""
+
+    def __init__(self, race: Race, contestant: Contestant, busy: bool) -> None:
+        self.problem, self.busy = pose(race), busy
+        self.solve = contestant.enter(self.problem)
+
+    def fit(self, tol: float, with_memory: bool) -> tuple[float, int | None]:
+        def call() -> None:
+            self.answer = self.solve(tol)
+
+        self.answer, now = None, clock(self.busy)
+        seconds, memory = timed_with_memory(call, now) if with_memory else (timed(call, now), None)
+        return self.answer.seconds[self.busy] if self.answer.seconds else seconds, memory
+
+    def judge(self, minima: list[float]) -> tuple[float, list[str]]:
+        return judge(self.problem, self.answer, minima)
+
+    def values(self) -> list[float]:
+        return values(self.problem, self.answer).tolist()
 
 
-def small_slice(X: Matrix, y: np.ndarray) -> Data:
-    """Return a few rows and well-filled columns, scaled and in X's own layout, to warm up on."""
-    step = max(1, len(y) // 600)
-    rows = X[::step]
-    columns = np.sort(np.argsort(np.ravel((rows != 0).sum(axis=0)))[-20:])
-    part = maxabs_scale(rows[:, columns])
-    if isinstance(X, np.ndarray):
-        part = np.array(part, order="F" if np.isfortran(X) else "C")
-    return part, y[::step].copy()
+class Heat:
+    """A contestant that is set up in a worker, until the worker's next heat."""
+
+    def __init__(self, worker: Worker, race: Race, contestant: Contestant) -> None:
+        self.worker = worker
+        worker.host(_Guest, race, contestant, worker.busy)
+
+    def fit(
+        self, minima: list[float], tol: float, cap: float, with_memory: bool = False
+    ) -> Fit | None:
+        """Return a judged fit, or None if it took over ``cap`` seconds."""
+        # Ending a worker pays only once the wait has cost as much as a new one would.
+        patience = cap + self.worker.set_up_seconds
+        try:
+            seconds, memory = self.worker.call("fit", tol, with_memory, cap=patience)
+        except OutOfTime:
+            return None
+        error, faults = self.worker.call("judge", minima)
+        return Fit(tol, seconds, error, memory, faults)
+
+    def values(self, tol: float, cap: float) -> list[float]:
+        """Return the objective at each strength, from a fit whose time is not looked at."""
+        self.worker.call("fit", tol, False, cap=cap)
+        return self.worker.call("values")
 
 
-def _session(race: Race, contestant: Contestant) -> Callable[[float], Callable[[], Fit]]:
-    X, y = load(race.dataset)
-    X_small, y_small = small_slice(X, y)
-    # A firmer penalty keeps the untimed, uncapped warm-up short.
-    easy = replace(race, alpha=race.alpha and 1e-3)
-    contestant.build(easy, len(y_small), max(contestant.start or 0, 1e-4)).fit(X_small, y_small)
+class Workers(ExitStack):
+    """A worker for each library, kept from race to race, since some take long to start."""
 
-    def run(tol: float) -> Callable[[], Fit]:
-        estimator = contestant.build(race, len(y), tol)
-        seconds, memory = timed_with_memory(lambda: estimator.fit(X, y))
+    def __init__(self, busy: bool) -> None:
+        super().__init__()
+        self.busy = busy
+        self._workers: dict[str, Worker] = {}
 
-        def judge() -> Fit:
-            intercept = estimator.intercept_ if race.fit_intercept else 0.0
-            value = objective(race, X, y, estimator.coef_, intercept)
-            details = {"objective": value} | _certificate(race, estimator, value)
-            return Fit(tol, seconds, race.error(value), memory, details)
-
-        return judge
-
-    return run
-
-
-def _certificate(race: Race, estimator: Any, value: float) -> dict[str, Any]:
-    """Return what only our estimators report."""
-    if not hasattr(estimator, "history_"):
-        return {}
-    gap = float(estimator.dual_gap_)
-    return {
-        "solver": estimator.solver_,
-        "passes": float(estimator.history_["passes"][-1]),
-        "converged": bool(estimator.converged_),
-        "dual_gap": gap,
-        "gap_is_true": None if np.isnan(gap) else race.gap_is_true(value, gap),
-        "history": {key: np.asarray(row).tolist() for key, row in estimator.history_.items()},
-    }
+    def heat(self, race: Race, contestant: Contestant) -> Heat:
+        """Set a contestant up in its library's worker."""
+        if contestant.library not in self._workers:
+            self._workers[contestant.library] = self.enter_context(Worker(self.busy))
+        return Heat(self._workers[contestant.library], race, contestant)

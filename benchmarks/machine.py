@@ -1,24 +1,40 @@
-"""The machine that a run was made on."""
+"""The machine and the code that a run was made on."""
 
+import hashlib
 import os
 import platform
-from importlib import metadata
+from functools import cache
+from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
 _PACKAGES = (
-    *("appa-learn", "numpy", "scipy", "scikit-learn"),
-    *("skglm", "celer", "cyanure", "glum", "snapml"),
+    *("numpy", "scipy", "scikit-learn", "skglm", "celer", "cyanure", "glum", "snapml"),
+    *("adelie", "liblinear-multicore", "rehline", "cvxpy", "copt"),
 )
 
 
 def cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of threads that a contestant may use."""
+    from joblib import cpu_count
+
+    return cpu_count()
 
 
+@cache
+def fingerprint() -> str:
+    """Return a digest of appa_learn's sources, which tells a stale result from a fresh one."""
+    root = Path(util.find_spec("appa_learn").origin).parent
+    digest = hashlib.sha1()
+    for path in sorted(root.rglob("*")):
+        if path.suffix in (".py", ".pyx", ".pxd", ".h"):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+@cache
 def describe() -> dict[str, Any]:
-    """Return the hardware, the BLAS kernel and the versions."""
+    """Return the hardware, the BLAS kernel, the versions and the library's fingerprint."""
     import scipy.linalg  # noqa: F401  (threadpoolctl sees only the libraries that are loaded)
     from threadpoolctl import threadpool_info
 
@@ -33,6 +49,7 @@ def describe() -> dict[str, Any]:
         "memory": f"{os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') / 2**30:.0f} GiB",
         "blas": "; ".join(sorted(blas)),
         "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
+        "code": fingerprint(),
     }
 
 

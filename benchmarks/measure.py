@@ -7,15 +7,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+Clock = Callable[[], float]
 
-def timed(call: Callable[[], Any]) -> float:
+
+def clock(busy: bool) -> Clock:
+    """Return the clock of a busy machine, which is CPU time, or that of a quiet one."""
+    return time.process_time if busy else time.perf_counter
+
+
+def timed(call: Callable[[], Any], now: Clock = time.perf_counter) -> float:
     """Return the seconds that a call takes."""
-    start = time.perf_counter()
+    start = now()
     call()
-    return time.perf_counter() - start
+    return now() - start
 
 
-def timed_with_memory(call: Callable[[], Any]) -> tuple[float, int | None]:
+def timed_with_memory(
+    call: Callable[[], Any], now: Clock = time.perf_counter
+) -> tuple[float, int | None]:
     """Return a call's seconds, and the most that it added to resident memory (Linux only).
 
     The kernel keeps the high-water mark, so nothing is traced and C allocations count too.
@@ -26,9 +35,9 @@ def timed_with_memory(call: Callable[[], Any]) -> tuple[float, int | None]:
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
     except (AttributeError, OSError):
-        return timed(call), None
+        return timed(call, now), None
     before = _status("VmRSS")
-    seconds = timed(call)
+    seconds = timed(call, now)
     return seconds, max(0, _status("VmHWM") - before)
 
 

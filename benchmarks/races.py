@@ -1,120 +1,94 @@
-"""The races, the objective that judges them, and our entry in each."""
+"""The races that are listed one by one: large, middle, paths, and the other models."""
 
-from dataclasses import dataclass
-from typing import Any
+from benchmarks.race import Race, by_name, objective, our_estimator
 
-import numpy as np
-from scipy.special import logsumexp
-
-from benchmarks.datasets import Matrix
-
-
-@dataclass(frozen=True)
-class Race:
-    """One objective on one data set.
-
-    ``optimum`` is the lowest value that any solver reached, to ten digits. A fit finishes the race
-    when its objective exceeds that by at most ``target``, relatively. ``favourite`` is the peer
-    that runs first, and so sets the time cap of the others.
-    """
-
-    name: str
-    dataset: str
-    loss: str
-    alpha: float
-    l1_ratio: float
-    optimum: float
-    favourite: str = ""
-    fit_intercept: bool = True
-    quantile: float = 0.5
-    target: float = 1e-6
-
-    def error(self, value: float) -> float:
-        """Return the relative distance of an objective value above the optimum."""
-        return (value - self.optimum) / self.optimum
-
-    def gap_is_true(self, value: float, gap: float) -> bool:
-        """Tell whether ``gap`` covers the distance to the optimum, up to its last digit."""
-        last_digit = 10 ** (np.floor(np.log10(self.optimum)) - 9)
-        return bool(gap >= value - self.optimum - last_digit)
-
-
-def _by_name(*races: Race) -> dict[str, Race]:
-    return {race.name: race for race in races}
-
+__all__ = ["RACES", "Race", "objective", "our_estimator"]
 
 # fmt: off
-RACES = _by_name(
+RACES = by_name(
     Race("ols-rff", "rff", "squared_error", 0.0, 0, 0.0815059926, "sklearn cholesky"),
     Race("ridge-wordnet", "wordnet", "squared_error", 1e-6, 0, 0.03777043688, "sklearn lsqr"),
-    Race("lasso-wide", "wide", "squared_error", 2e-5, 1, 0.001360915286, "skglm",
+    Race("lasso-wide", "wide", "squared_error", 2e-5, 1, 0.001360915286, "adelie",
          fit_intercept=False),
-    Race("lasso-wordnet", "wordnet", "squared_error", 1e-5, 1, 0.1779969529, "Cyanure auto"),
+    Race("lasso-wordnet", "wordnet", "squared_error", 1e-5, 1, 0.1779969529, "glmnet"),
     Race("lasso-fashion", "fashion", "squared_error", 1e-4, 1, 0.1933691462, "sklearn cd-gram"),
     Race("logistic-fashion", "fashion", "log_loss", 1e-5, 0, 0.2588697265, "Cyanure auto"),
     Race("logistic-rff", "rff", "log_loss", 1e-6, 0, 0.09989448123, "Cyanure auto"),
-    Race("logistic-wordnet", "wordnet", "log_loss", 1e-6, 0, 0.1331853564, "Snap ML dual"),
+    Race("logistic-wordnet", "wordnet", "log_loss", 1e-6, 0, 0.1331853564, "LIBLINEAR primal"),
     Race("logistic-flights", "flights", "log_loss", 1e-5, 0, 0.2690122202, "glum irls"),
+    Race("logistic-tails", "tails", "log_loss", 1e-5, 0, 0.2649882048, "LIBLINEAR primal"),
     Race("l1-logistic-wordnet", "wordnet", "log_loss", 3e-6, 1, 0.2054398564, "sklearn liblinear"),
     Race("multinomial-fashion", "fashion-10k", "log_loss", 1e-4, 0, 0.2757176899,
          "sklearn newton-cg"),
+    Race("multinomial-wordnet", "wordnet-files", "log_loss", 1e-5, 0, 1.160502224,
+         "sklearn newton-cg"),
     Race("svm-fashion", "fashion", "hinge", 1e-4, 0, 0.2588715157, "Snap ML dual",
-         fit_intercept=False, target=1e-4),
-    Race("svm-wordnet", "wordnet", "hinge", 1e-6, 0, 0.03250874449, "sklearn liblinear",
-         fit_intercept=False, target=1e-4),
-    Race("l1-svm-wordnet", "wordnet-20k", "hinge", 5e-5, 1, 0.3702187047, "HiGHS highs-ipm",
-         target=1e-4),
-    Race("quantile-flights", "flights-30k", "quantile", 1e-4, 1, 6.282568093, "sklearn highs-ipm",
-         target=1e-4),
+         fit_intercept=False),
+    Race("svm-wordnet", "wordnet", "hinge", 1e-6, 0, 0.03250874449, "LIBLINEAR dual",
+         fit_intercept=False),
+    Race("l1-svm-wordnet", "wordnet-20k", "hinge", 5e-5, 1, 0.3702187047, "HiGHS highs-ipm"),
+    Race("quantile-flights", "flights-30k", "quantile", 1e-4, 1, 6.282568093, "quantreg sfn"),
 )
 
-# Never tune on these: they show whether the speed carries over to other data.
-HELD_OUT = _by_name(
-    Race("logistic-spam", "spam", "log_loss", 1e-4, 0, 0.2063643069, "Snap ML primal"),
-    Race("lasso-insurance", "insurance", "squared_error", 3e-4, 1, 0.1033538444, "sklearn cd-gram"),
-    Race("multinomial-letter", "letter", "log_loss", 1e-4, 0, 0.8377301203, "Cyanure auto"),
-    Race("l1-logistic-reviews", "reviews", "log_loss", 2e-5, 1, 0.3155981403, "sklearn liblinear"),
-    Race("quantile-diamonds", "diamonds", "quantile", 1e-3, 1, 222.524442, "sklearn highs-ipm",
-         quantile=0.9, target=1e-4),
+MIDDLE = by_name(
+    Race("ridge-lectures", "lectures", "squared_error", 1e-4, 0, 0.6860469453, "sklearn lsqr"),
+    Race("lasso-lectures", "lectures", "squared_error", 5e-5, 1, 0.7120852688, "glmnet"),
+    Race("logistic-lectures", "lectures-liked", "log_loss", 2e-5, 0, 0.5917419158,
+         "sklearn newton-cg"),
+    Race("lasso-art", "art", "squared_error", 2e-3, 1, 6.720550542, "glmnet"),
+    Race("l1-logistic-caravan", "caravan", "log_loss", 1e-3, 1, 0.2000045048,
+         "sklearn newton-cd-gram"),
+    Race("multinomial-genes", "genes", "log_loss", 2e-2, 0, 0.007408316244, "Cyanure auto"),
+    Race("lasso-fingerprints", "fingerprints", "squared_error", 0.1, 1, 41.86688056, "sklearn cd"),
+    Race("svm-wordnet-20k", "wordnet-20k", "hinge", 5e-5, 0, 0.2654406215, "sklearn liblinear",
+         fit_intercept=False),
 )
 # fmt: on
 
 
-def objective(race: Race, X: Matrix, y: np.ndarray, coef: Any, intercept: Any) -> float:
-    """Return the race's objective. ``coef`` is a vector, or has one row per class."""
-    W = np.asarray(coef, dtype=float).reshape(-1, X.shape[1])
-    scores = X @ W.T + np.ravel(intercept)
-    z = scores[:, 0]
-    if len(W) > 1:
-        losses = logsumexp(scores, axis=1) - scores[np.arange(len(y)), y.astype(int)]
-    elif race.loss == "log_loss":
-        losses = np.logaddexp(0, -y * z)
-    elif race.loss == "squared_error":
-        losses = (y - z) ** 2 / 2
-    elif race.loss == "hinge":
-        losses = np.maximum(0, 1 - y * z)
-    elif race.loss == "squared_hinge":
-        losses = np.maximum(0, 1 - y * z) ** 2
-    elif race.loss == "absolute_error":
-        losses = np.abs(y - z)
-    elif race.loss == "quantile":
-        losses = np.maximum(race.quantile * (y - z), (race.quantile - 1) * (y - z))
-    else:
-        raise ValueError(f"No objective for the loss {race.loss!r}.")
-    penalty = race.l1_ratio * np.abs(W).sum() + (1 - race.l1_ratio) * (W**2).sum() / 2
-    return float(losses.mean() + race.alpha * penalty)
+def _path(name: str, data: str, loss: str, ratio: float, favourite: str, folds: int = 0) -> Race:
+    return Race(name, data, loss, None, 1, favourite=favourite, last_over_first=ratio, folds=folds)
 
 
-def our_estimator(race: Race, **params: Any) -> Any:
-    """Return our unfitted entry: the race's model, all cores, and otherwise ``params``."""
-    import appa_learn
+PATHS = by_name(
+    _path("path-lasso-genes", "first-gene", "squared_error", 1e-2, "glmnet"),
+    _path("path-logistic-genes", "genes-binary", "log_loss", 1e-2, "glmnet"),
+    _path("path-lasso-fashion", "fashion-10k-binary", "squared_error", 1e-3, "sklearn path"),
+    _path("path-logistic-fashion", "fashion-10k-binary", "log_loss", 1e-2, "adelie"),
+    _path("path-logistic-wordnet", "wordnet-20k", "log_loss", 1e-2, "glmnet"),
+)
 
-    params = {"alpha": race.alpha, "fit_intercept": race.fit_intercept, "n_jobs": -1, **params}
-    if race.loss == "squared_error" and race.l1_ratio == 1:
-        return appa_learn.AdaptRegLasso(**params)
-    params = {"loss": race.loss, "l1_ratio": race.l1_ratio, **params}
-    if race.loss in ("log_loss", "hinge", "squared_hinge"):
-        return appa_learn.APPAClassifier(**params)
-    if race.loss == "quantile":
-        params["quantile"] = race.quantile
-    return appa_learn.APPARegressor(**params)
+CROSS_VALIDATION = by_name(
+    _path("cv-logistic-genes", "genes-binary", "log_loss", 1e-2, "glmnet", folds=5),
+    _path("cv-logistic-caravan", "caravan", "log_loss", 1e-2, "glmnet", folds=5),
+    _path("path-multinomial-digits", "digits", "log_loss", 1e-2, "glmnet"),
+)
+
+COUNTS = by_name(*(
+    Race(f"{'l1-' * l1_ratio}{loss}-{data}", data, loss, None, l1_ratio, favourite="glum irls")
+    for loss, data in (
+        ("poisson", "claims"), ("tweedie", "expenses"),
+        ("poisson", "home-runs"), ("tweedie", "home-runs"),
+    )
+    for l1_ratio in (0, 1)
+))  # fmt: skip
+
+
+def _groups(name: str, data: str, size: int, ratio: float = 0.0) -> Race:
+    options = {"favourite": "adelie", "group_size": size, "last_over_first": ratio}
+    return Race(name, data, "squared_error", None, 1, **options)
+
+
+GROUPS = by_name(
+    _groups("group-genes", "cubic-genes", 3),
+    _groups("group-fashion", "fashion-10k-binary", 4),
+    _groups("path-group-genes", "cubic-genes", 3, 1e-2),
+    _groups("path-group-fashion", "fashion-10k-binary", 4, 1e-2),
+    _groups("multi-task-genes", "ten-genes", 1),
+    _groups("multi-task-fashion", "fashion-halves", 1),
+)
+
+VARIATION = by_name(
+    Race("tv-fashion", "fashion-1k", "log_loss", 1e-3, 1, grid=(28, 28)),
+    Race("tv-meats", "meats", "squared_error", 1e-2, 1, grid=(100,)),
+)

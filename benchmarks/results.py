@@ -18,11 +18,13 @@ def results_dir() -> Path:
 
 
 def save(name: str, record: Record) -> Record:
-    """Save a record with the date and the machine, and return it."""
+    """Save a record with the date, the machine and the library's fingerprint, and return it."""
     record = record | {"date": datetime.now(UTC).isoformat(), "machine": describe()}
     path = results_dir() / f"{name}.json"
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(record))
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(record))
+    draft.replace(path)
     return record
 
 
@@ -30,9 +32,3 @@ def read(name: str) -> Record | None:
     """Return a saved record, if there is one."""
     path = results_dir() / f"{name}.json"
     return json.loads(path.read_text()) if path.exists() else None
-
-
-def fastest(outcomes: dict[str, Record]) -> str | None:
-    """Return the name of the fastest contestant that reached the target."""
-    reached = [name for name, outcome in outcomes.items() if outcome["status"] == "reached"]
-    return min(reached, key=lambda name: outcomes[name]["seconds"], default=None)

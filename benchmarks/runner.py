@@ -1,96 +1,143 @@
-"""Who runs in a race, in which order, and under which time cap."""
+"""The timed run of a suite: ours, and the peers that the search found to be the best."""
 
-from dataclasses import asdict, dataclass, replace
+from argparse import Namespace
+from statistics import geometric_mean
 
 from benchmarks import results
-from benchmarks.contestants import SOLVERS, Contestant, ours
-from benchmarks.datasets import load, nbytes
-from benchmarks.heat import run_heat
+from benchmarks.contestants import Contestant, ours
+from benchmarks.datasets import nbytes
+from benchmarks.heat import Workers
 from benchmarks.peers import peers
-from benchmarks.races import Race
-from benchmarks.results import Record, fastest
-from benchmarks.tables import outcome_text
+from benchmarks.race import Race, pose
+from benchmarks.results import Record
+from benchmarks.search import family, found, ranking, search
+from benchmarks.suites import ALL_RACES, SUITES
+from benchmarks.sweep import Fit
+from benchmarks.tables import Table, number
+from benchmarks.worker import Failed
 
-# Below this, a cap saves no time worth having and only hides results.
-SHORTEST_CAP = 1.0
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to run. No fit may take over ``cap`` seconds, or ``cap_factor`` times the best peer."""
-
-    ours: bool = True
-    peers: bool = True
-    quick: bool = False
-    solvers: bool = False
-    cap: float = 60.0
-    cap_factor: float = 1.5
-    only_peers: tuple[str, ...] = ()
+SHORT_SECONDS, SHORT_REPEATS = 0.3, 9
+# Peers within this factor of the search's best are timed too: threads may change their order.
+CONTENDER_FACTOR, MOST_CONTENDERS = 1.6, 3
+# A contender whose first fit is this much slower than the best so far is not repeated.
+CLEARLY_SLOWER = 1.1
+# Threads make some peers random. One that misses the target gets tighter tolerances.
+TIGHTER, RETRIES = 2, 4
 
 
-def run_race(race: Race, plan: Plan) -> Record:
-    """Run one race, printing each result as it comes, and save it."""
-    X, y = load(race.dataset)
-    field = peers(race, X, y)
-    record: Record = {"race": race.name, "data_bytes": nbytes(X), "ours": None, "peers": {}}
-    record |= {"cap": plan.cap, "cap_factor": plan.cap_factor}
-    del X, y
-    print(race.name, flush=True)
-    saved = (results.read(f"full/{race.name}") or {}).get("peers", {})
-    if plan.peers and plan.quick:
-        record["peers"] = _best_peer(race, field, saved, plan)
-    elif plan.peers:
-        record["peers"] = _all_peers(race, field, saved, plan)
-    if plan.ours:
-        record["ours"] = _run(race, _our_entry(race, plan), plan.cap)
-    if plan.solvers:
-        auto = record["ours"]
-        seconds = auto["seconds"] if auto["status"] == "reached" else plan.cap
-        cap = min(plan.cap, max(SHORTEST_CAP, plan.cap_factor * seconds))
-        record["solvers"] = {name: _run(race, ours(name), cap) for name in SOLVERS}
-        results.save(f"solvers/{race.name}", record)
-    kind = "ours" if not plan.peers else "quick" if plan.quick else "full"
-    return results.save(f"{kind}/{race.name}", record)
+def contenders(finding: Record) -> list[str]:
+    """Return the peers to time: the best of each family, and those close to it."""
+    chosen = []
+    for kind in (False, True):
+        names = [name for name in ranking(finding) if family(name) == kind][:MOST_CONTENDERS]
+        times = [finding["peers"][name]["seconds"] for name in names]
+        chosen += names[: sum(seconds <= CONTENDER_FACTOR * times[0] for seconds in times)]
+    return chosen
 
 
-def _our_entry(race: Race, plan: Plan) -> Contestant:
-    """Return our entry. A quick run starts its sweep where the last one ended."""
-    last = results.read(f"quick/{race.name}") if plan.quick else None
-    if last and last["ours"] and last["ours"]["best"]:
-        return replace(ours(), start=last["ours"]["best"]["tol"])
-    return ours()
+def best_peer(record: Record) -> str | None:
+    """Return the fastest peer of a timed race."""
+    return min(record["peers"], key=record["peers"].get, default=None)
 
 
-def _all_peers(race: Race, field: list[Contestant], saved: Record, plan: Plan) -> Record:
-    outcomes: Record = {}
-    if plan.only_peers:
-        outcomes = {p.name: saved[p.name] for p in field if p.name in saved}
-        field = [p for p in field if any(part in p.name for part in plan.only_peers)]
-        for peer in field:
-            outcomes.pop(peer.name, None)
-    favourite = fastest(saved) or race.favourite
-    for peer in sorted(field, key=lambda peer: peer.name != favourite):
-        cap = plan.cap
-        if best := fastest(outcomes):
-            cap = min(cap, max(SHORTEST_CAP, plan.cap_factor * outcomes[best]["seconds"]))
-        outcomes[peer.name] = _run(race, peer, cap)
-    return outcomes
+def ratio(record: Record) -> float | None:
+    """Return the best peer's time over ours, or None if no peer finished."""
+    return record["peers"][best_peer(record)] / record["ours"] if record["peers"] else None
 
 
-def _best_peer(race: Race, field: list[Contestant], saved: Record, plan: Plan) -> Record:
-    best = fastest(saved)
-    peer = next(peer for peer in field if peer.name == (best or race.favourite))
-    if best is None:
-        print("  no full run is saved: timing the usual winner", flush=True)
-    elif peer.start is not None:
-        peer = replace(peer, start=saved[best]["best"]["tol"])
-    return {peer.name: _run(race, peer, plan.cap, search=best is None)}
+def time_race(workers: Workers, race: Race, finding: Record, args: Namespace) -> Record:
+    """Return our best time and each contender's, from equally many fits."""
+    problem, minima = pose(race), finding["minima"]
+    field = {peer.name: peer for peer in peers(problem)}
+    record = {"race": race.name, "shape": problem.X.shape, "bytes": nbytes(problem.X), "peers": {}}
+    del problem
+    names = contenders(finding)
+    short = bool(names) and finding["peers"][names[0]]["seconds"] < SHORT_SECONDS
+    repeats = args.repeats or (SHORT_REPEATS if short else 3)
+    record |= _time_ours(workers, race, minima, repeats, args)
+    for name in names:
+        stored = finding["peers"][name]
+        rivals = [time for peer, time in record["peers"].items() if family(peer) == family(name)]
+        cap = CLEARLY_SLOWER * min(rivals) if rivals and not short else args.cap
+        if args.ours_only:
+            record["peers"][name] = stored["seconds"]
+        elif times := _time_peer(workers, race, field[name], minima, stored["tol"], cap, repeats):
+            record["peers"][name] = min(times)
+    return record | {"repeats": repeats}
 
 
-def _run(race: Race, contestant: Contestant, cap: float, search: bool = True) -> Record:
-    outcome = asdict(run_heat(race, contestant, cap, search))
-    note = outcome["message"].partition("\n")[0][:120]
-    if fit := outcome["best"] or (outcome["fits"] and outcome["fits"][-1]):
-        note = f"tol {fit['tol']:.0e}, error {fit['error']:.1e} {note}"
-    print(f"  {contestant.name:<26}{outcome_text(outcome):>9}  {note}".rstrip(), flush=True)
-    return outcome
+def _time_ours(
+    workers: Workers, race: Race, minima: list[float], repeats: int, args: Namespace
+) -> Record:
+    """Fit with ``tol`` at the target. A miss in any repeat makes the time the cap."""
+    fits: list[Fit] = []
+    try:
+        heat = workers.heat(race, ours(**dict(args.set)))
+        for repeat in range(repeats):
+            fit = heat.fit(minima, race.target, args.cap, with_memory=repeat == 0)
+            if fit is None or not fit.error <= race.target:
+                raise Failed(f"missed by {fit.error:.1e}" if fit else "out of time")
+            fits.append(fit)
+    except Failed as error:
+        return {"ours": args.cap, "memory": None, "faults": [str(error)]}
+    faults = sorted({fault for fit in fits for fault in fit.faults})
+    return {"ours": min(fit.seconds for fit in fits), "memory": fits[0].memory, "faults": faults}
+
+
+def _time_peer(
+    workers: Workers,
+    race: Race,
+    peer: Contestant,
+    minima: list[float],
+    tol: float,
+    cap: float,
+    repeats: int,
+) -> list[float]:
+    heat = workers.heat(race, peer)
+    times: list[float] = []
+    for attempt in range(repeats + RETRIES):
+        fit = heat.fit(minima, tol, cap)
+        if fit and fit.error <= race.target:
+            times.append(fit.seconds)
+        elif fit and not times:
+            tol /= TIGHTER
+        if fit is None or fit.seconds > cap or (times and attempt + 1 >= repeats):
+            break
+    return times
+
+
+def row(record: Record) -> list[str]:
+    """Return a race's line of the table."""
+    peer = best_peer(record)
+    times = [number(peer and 1e3 * record["peers"][peer]), number(1e3 * record["ours"])]
+    return [record["race"], peer or "none", *times, number(ratio(record)), *record["faults"]]
+
+
+def main(args: Namespace) -> None:
+    """Search what has not been searched, or time the chosen races."""
+    if unknown := set(args.race) - set(ALL_RACES):
+        raise SystemExit(f"Unknown {unknown}. Choose from: {', '.join(ALL_RACES)}.")
+    names = args.race or SUITES[args.command]
+    tuning = args.ours_only or args.busy or args.set
+    if tuning and not args.search and set(names) & set(SUITES["untouched"]):
+        raise SystemExit("The untouched half is not for tuning: run it only whole and in earnest.")
+    table = Table(["race", "best peer", "theirs (ms)", "ours (ms)", "ratio", "faults"])
+    ratios = []
+    with Workers(args.busy) as workers:
+        for name in names:
+            suite = next(suite for suite, races in SUITES.items() if name in races)
+            if args.search or name not in found(suite):
+                search(workers, suite, ALL_RACES[name], args)
+            if args.search:
+                continue
+            record = time_race(workers, ALL_RACES[name], found(suite)[name], args)
+            if not tuning:
+                results.save(f"races/{name}", record)
+            cells = row(record)
+            print("  ".join(cells), flush=True)
+            table.rows.append([*cells[:5], "; ".join(cells[5:])])
+            ratios += filter(None, [ratio(record)])
+    if ratios:
+        table.notes = [f"Geometric mean {number(geometric_mean(ratios))}, least {min(ratios):.3g}."]
+        table.notes += ["The peers' times are the search's: do not report them."] * args.ours_only
+        print(f"\n{table}")

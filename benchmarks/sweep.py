@@ -3,18 +3,15 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+
+from benchmarks.worker import Failed
 
 LOOSEST, TIGHTEST = 10.0, 1e-13
 # Fits shorter than this are noisy, so they count as the best of REPEATS.
-SHORT_SECONDS, REPEATS = 2.0, 3
+SHORT_SECONDS, REPEATS = 0.05, 3
 # A miss that took this share of the cap leaves no room for a tighter fit.
 HOPELESS = 0.8
 REFINEMENTS = 3
-
-
-class FitFailed(Exception):
-    """A contestant raised an error or crashed."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Fit:
     seconds: float
     error: float
     memory: int | None = None
-    details: dict[str, Any] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -45,14 +42,12 @@ class Outcome:
 Fitter = Callable[[float, float], Fit | None]
 
 
-def sweep(
-    fit: Fitter, start: float | None, target: float, cap: float, search: bool = True
-) -> Outcome:
+def sweep(fit: Fitter, start: float | None, target: float, cap: float) -> Outcome:
     """Tighten the tolerance tenfold from ``start`` until ``fit(tol, cap)`` reaches the target.
 
-    So that no contestant pays for accuracy that it did not need, ``search`` also loosens a start
-    that already reaches it, and tries a shorter step from the last miss, again if that misses
-    narrowly. A direct method has no ``start``.
+    So that no contestant pays for accuracy that it did not need, a start that already reaches it
+    is loosened, and a shorter step from the last miss is tried, again if that misses narrowly.
+    A direct method has no ``start``.
     """
     fits: list[Fit] = []
 
@@ -73,12 +68,12 @@ def sweep(
             if last.seconds > HOPELESS * cap:
                 return Outcome("capped", last.seconds, fits=fits)
             last = attempt(last.tol / 10)
-    except FitFailed as error:
+    except Failed as error:
         return Outcome("failed", fits=fits, message=str(error))
 
     # A refusal of some other tolerance must not undo a result already had.
-    with suppress(FitFailed):
-        if search and start is not None:
+    with suppress(Failed):
+        if start is not None:
             while last is not None and last.tol < LOOSEST and len(reached()) == len(fits):
                 last = attempt(last.tol * 10)
             for _ in range(REFINEMENTS):
@@ -93,7 +88,7 @@ def sweep(
     if not reached():
         return Outcome("capped", cap, fits=fits)
     best = min(reached(), key=lambda f: f.seconds)
-    with suppress(FitFailed):
+    with suppress(Failed):
         for _ in range(REPEATS - 1 if best.seconds < SHORT_SECONDS else 0):
             attempt(best.tol)
     best = min(reached(), key=lambda f: f.seconds)

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 
-from benchmarks.results import Record, save
+from benchmarks.results import save
 
 
 @dataclass
@@ -21,10 +21,11 @@ class Table:
         return "\n".join([*lines, *self.notes])
 
 
-def publish(name: str, table: Table) -> None:
+def publish(name: str, table: Table, keep: bool = True) -> None:
     """Print a table, and save it for the report."""
     print(f"\n{table}")
-    save(f"tables/{name}", {"table": asdict(table)})
+    if keep:
+        save(f"tables/{name}", {"table": asdict(table)})
 
 
 def number(value: float | None) -> str:
@@ -37,12 +38,3 @@ def number(value: float | None) -> str:
 def verdict(passed: bool) -> str:
     """Format the result of a check against a target."""
     return "pass" if passed else "MISS"
-
-
-def outcome_text(outcome: Record | None) -> str:
-    """Format a sweep's seconds, or why it has none."""
-    if outcome is None:
-        return "-"
-    if outcome["status"] == "reached":
-        return number(outcome["seconds"])
-    return f"> {number(outcome['seconds'])}" if outcome["status"] == "capped" else outcome["status"]

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks.sweep import REPEATS, Fit, FitFailed, sweep
+from benchmarks.sweep import REPEATS, Fit, sweep
+from benchmarks.worker import Failed
 
 
 def contestant(seconds, error=lambda tol: tol):
@@ -30,9 +31,9 @@ def test_a_narrow_miss_that_repeats_is_refined_again():
     assert (outcome.status, outcome.seconds) == ("reached", 9)
 
 
-@pytest.mark.parametrize(("seconds", "fits"), [(0.1, REPEATS), (5.0, 1)])
+@pytest.mark.parametrize(("seconds", "fits"), [(0.01, REPEATS), (5.0, 1)])
 def test_only_short_fits_are_repeated(seconds, fits):
-    outcome = sweep(contestant(lambda tol: seconds), 1e-6, target=1e-6, cap=60, search=False)
+    outcome = sweep(contestant(lambda tol: seconds), None, target=1e-6, cap=60)
     assert len(outcome.fits) == fits
 
 
@@ -49,7 +50,7 @@ def test_a_contestant_that_stalls_or_diverges_misses(error):
 
 def test_a_failure_is_reported():
     def fit(tol, cap):
-        raise FitFailed("no such solver")
+        raise Failed("no such solver")
 
     outcome = sweep(fit, 1e-3, target=1e-6, cap=60)
     assert (outcome.status, outcome.message) == ("failed", "no such solver")

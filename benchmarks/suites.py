@@ -1,0 +1,16 @@
+"""The sets of races that the command line runs and the report shows."""
+
+from benchmarks import field, races
+
+SUITES = {
+    "untouched": field.UNTOUCHED,
+    "tuning": field.TUNING,
+    "large": races.RACES,
+    "middle": races.MIDDLE,
+    "paths": races.PATHS,
+    "cv": races.CROSS_VALIDATION,
+    "counts": races.COUNTS,
+    "groups": races.GROUPS,
+    "variation": races.VARIATION,
+}
+ALL_RACES = {name: race for suite in SUITES.values() for name, race in suite.items()}
