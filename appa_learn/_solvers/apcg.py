@@ -10,7 +10,7 @@ from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
 from .base import Solver
 from .dual_run import DualRun, kernel_arguments
-from .needs import SOFT_THRESHOLD
+from .needs import BOUNDED_CURVATURE, SOFT_THRESHOLD
 from .orders import local_block, short_calls
 from .run import Context, Run
 
@@ -39,7 +39,7 @@ class APCG(Solver):
 
 class APCGRun(DualRun):
     name = "apcg"
-    needs = (SOFT_THRESHOLD,)
+    needs = (SOFT_THRESHOLD, BOUNDED_CURVATURE)
     exact_steps = True
 
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:

@@ -7,6 +7,9 @@ import numpy as np
 from ..._problem import RowState, StageProblem, rowwise
 from ..._problem.arrays import Array, inner
 
+# Past this multiple of the first slope a loss may be exponential, where Newton's method creeps.
+_STEEP = 1e3
+
 
 class Line:
     """The subproblem along `x + step * move`. Only the rows that move are kept."""
@@ -58,7 +61,7 @@ class Line:
             aim = step - (slope - 0.02 * first_slope) / (curvature + self._curvature or 1e-300)
             if high == np.inf:
                 step = min(aim, longest)
-            elif low < aim < high:
+            elif low < aim < high and slope < -_STEEP * first_slope:
                 step = aim
             else:
                 step = (low + high) / 2 if low else high / 4
