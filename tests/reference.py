@@ -8,7 +8,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
+from scipy.special import logsumexp, xlogy
 
 REGRESSION_LOSSES = (
     "squared_error",
@@ -19,11 +19,24 @@ REGRESSION_LOSSES = (
     "squared_epsilon_insensitive",
 )
 CLASSIFICATION_LOSSES = ("log_loss", "hinge", "squared_hinge", "smooth_hinge")
+TWEEDIE_POWERS = {"poisson": 1.0, "tweedie": 1.3, "gamma": 2.0}
+
+
+def tweedie_losses(p, y, z, exp=np.exp, times=np.multiply):
+    """Half the deviance, as printed in textbooks. `exp` and `times` may be CVXPY's."""
+    if p == 1:
+        return xlogy(y, y) - times(y, z) - y + exp(z)
+    if p == 2:
+        return z - np.log(y) + times(y, exp(-z)) - 1
+    constant = y ** (2 - p) / ((1 - p) * (2 - p))
+    return constant + times(y / (p - 1), exp((1 - p) * z)) + exp((2 - p) * z) / (2 - p)
 
 
 def row_losses(loss, y, z, epsilon=0.1, quantile=0.5):
     if z.ndim == 2:
         return logsumexp(z, axis=1) - z[np.arange(len(y)), y.astype(int)]
+    if loss in TWEEDIE_POWERS:
+        return tweedie_losses(TWEEDIE_POWERS[loss], y, z)
     r, m = y - z, y * z
     size = np.abs(r)
     return {
@@ -52,6 +65,35 @@ def objective(
     return float(np.average(losses, weights=sample_weight) + alpha * penalty)
 
 
+def cvxpy_losses(loss, y, Z, epsilon=0.1, quantile=0.5):
+    if Z.shape[1] > 1:
+        own = cp.multiply(np.eye(Z.shape[1])[y.astype(int)], Z)
+        return cp.log_sum_exp(Z, axis=1) - cp.sum(own, 1)
+    if loss in TWEEDIE_POWERS:
+        return tweedie_losses(TWEEDIE_POWERS[loss], y, Z[:, 0], cp.exp, cp.multiply)
+    r, m = y - Z[:, 0], cp.multiply(y, Z[:, 0])
+    return {
+        "squared_error": lambda: cp.square(r) / 2,
+        "huber": lambda: cp.huber(r, epsilon) / 2,
+        "absolute_error": lambda: cp.abs(r),
+        "quantile": lambda: cp.maximum(quantile * r, (quantile - 1) * r),
+        "epsilon_insensitive": lambda: cp.pos(cp.abs(r) - epsilon),
+        "squared_epsilon_insensitive": lambda: cp.square(cp.pos(cp.abs(r) - epsilon)),
+        "log_loss": lambda: cp.logistic(-m),
+        "hinge": lambda: cp.pos(1 - m),
+        "squared_hinge": lambda: cp.square(cp.pos(1 - m)),
+        "smooth_hinge": lambda: cp.huber(cp.pos(1 - m), 1) / 2,
+    }[loss]()
+
+
+def solve_closely(total, constraints=()):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cp.Problem(cp.Minimize(total), list(constraints)).solve(
+            cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11
+        )
+
+
 def cvxpy_minimum(
     X, y, *, loss, alpha, l1_ratio, fit_intercept=True, positive=False, sample_weight=None,
     penalty_weights=None, epsilon=0.1, quantile=0.5,
@@ -68,32 +110,13 @@ def cvxpy_minimum(
     spread[spread == 0] = 1
     V, b = cp.Variable((d, width), nonneg=positive), cp.Variable((1, width))
     Z = (X - mean) / spread @ V + np.full((n, 1), float(fit_intercept)) @ b
-    if width > 1:
-        losses = cp.log_sum_exp(Z, axis=1) - cp.sum(cp.multiply(np.eye(width)[y.astype(int)], Z), 1)
-    else:
-        r, m = y - Z[:, 0], cp.multiply(y, Z[:, 0])
-        losses = {
-            "squared_error": lambda: cp.square(r) / 2,
-            "huber": lambda: cp.huber(r, epsilon) / 2,
-            "absolute_error": lambda: cp.abs(r),
-            "quantile": lambda: cp.maximum(quantile * r, (quantile - 1) * r),
-            "epsilon_insensitive": lambda: cp.pos(cp.abs(r) - epsilon),
-            "squared_epsilon_insensitive": lambda: cp.square(cp.pos(cp.abs(r) - epsilon)),
-            "log_loss": lambda: cp.logistic(-m),
-            "hinge": lambda: cp.pos(1 - m),
-            "squared_hinge": lambda: cp.square(cp.pos(1 - m)),
-            "smooth_hinge": lambda: cp.huber(cp.pos(1 - m), 1) / 2,
-        }[loss]()
+    losses = cvxpy_losses(loss, y, Z, epsilon, quantile)
     total = s / s.sum() @ losses
     if alpha * l1_ratio:
         total += alpha * l1_ratio * cp.sum(p / spread @ cp.abs(V))
     if alpha * (1 - l1_ratio):
         total += alpha * (1 - l1_ratio) / 2 * cp.sum(p / spread**2 @ cp.square(V))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        cp.Problem(cp.Minimize(total)).solve(
-            cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11
-        )
+    solve_closely(total)
     coef = (np.maximum(V.value, 0) if positive else V.value).T / spread
     intercept = (b.value[0] - coef @ mean) * fit_intercept
     return objective(

@@ -1,11 +1,12 @@
 # The losses, each seen through its convex conjugate phi*.
 #
-# Every loss but the logistic ones is piecewise quadratic:
+# Every loss but the logistic and Tweedie ones is piecewise quadratic:
 #     phi*(u) = u y + insensitivity |u| + modulus u^2 / 2   on [lower, upper],
 # with the interval mirrored where a classifier's y is -1. For the logistic loss -u y is a
 # probability, and for the multinomial loss u plus the label's indicator is a distribution.
+# A Tweedie loss of power p has the derivative u = e^(a z) - y e^(-b z), with a = 2 - p, b = p - 1.
 
-from libc.math cimport copysign, exp, fabs, log, log1p
+from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, log1p
 
 from .rows cimport clamp, shrink
 
@@ -14,16 +15,23 @@ cdef enum Family:
     PIECEWISE_QUADRATIC = 0
     LOGISTIC = 1
     MULTINOMIAL = 2
+    TWEEDIE = 3
+
+
+cdef enum:
+    # Exponents stop here, where a loss is far above any null model's and still has a square.
+    LARGEST_EXPONENT = 300
 
 
 cdef struct Loss:
     int family
     Py_ssize_t width  # margins per row
-    double modulus  # strong convexity of phi*, which is 1 / smoothness of phi
+    double modulus  # strong convexity of phi*, which is 1 / smoothness of phi; or a typical one
     double lower
     double upper
     double insensitivity
     bint mirrored
+    double power
 
 
 cdef inline double lowest(const Loss* loss, double y) noexcept nogil:
@@ -156,6 +164,101 @@ cdef inline void subtract_label(Py_ssize_t width, Py_ssize_t label, double* p) n
     p[label] = -others
 
 
+cdef inline double capped_exp(double t) noexcept nogil:
+    return exp(min(t, <double> LARGEST_EXPONENT))
+
+
+cdef inline double box_cox(double rate, double t, double grown) noexcept nogil:
+    """(e^(rate t) - 1) / rate, given e^(rate t)."""
+    if rate == 0:
+        return t
+    return (expm1(rate * t) if fabs(rate * t) < 0.1 else grown - 1) / rate
+
+
+cdef inline double tweedie_terms(
+    double power, double y, double z, double* u, double* curvature, bint valued
+) noexcept nogil:
+    """Values are taken relative to y, so that a close fit to large targets keeps its digits."""
+    cdef double a = 2 - power, b = power - 1, rising, falling, t, unit
+    if y == 0 or power == 1:
+        rising = capped_exp(a * z)
+        u[0], curvature[0] = rising - y, a * rising
+        if y == 0 or not valued:
+            return rising / a
+        return u[0] - y * (log1p(u[0] / y) if fabs(u[0]) < 0.5 * y else z - log(y))
+    t = z - log(y)
+    unit = exp(a * (z - t)) if a else 1
+    rising, falling = capped_exp(a * t) if a else 1, capped_exp(-b * t)
+    u[0], curvature[0] = unit * (rising - falling), unit * (a * rising + b * falling)
+    return unit * (box_cox(a, t, rising) - box_cox(-b, t, falling)) if valued else 0
+
+
+cdef inline double tweedie_margin(double power, double y, double u) noexcept nogil:
+    """The z at which the derivative is u, for y > 0 and a power strictly between 1 and 2.
+
+    With t = |z - log y|, `rate t + log(1 - e^-t)` must equal log(|u| / y^a). That is concave in t,
+    so Newton's method rises to the root from the left.
+    """
+    cdef double rate = 2 - power if u > 0 else power - 1, origin = log(y), rest, step
+    if u == 0:
+        return origin
+    cdef double level = log(fabs(u)) - (2 - power) * origin
+    cdef double t = max(log1p(capped_exp(level)), level / rate, 1e-300)
+    cdef int _iteration
+    for _iteration in range(100):
+        rest = -expm1(-t)
+        step = (level - rate * t - log(rest)) / (rate + (1 - rest) / rest)
+        t += step
+        if step <= 1e-9 * min(t, 1):
+            break
+    return origin + copysign(t, u)
+
+
+cdef inline double tweedie_conjugate(double power, double y, double u) noexcept nogil:
+    cdef double z, slope, curvature
+    if y == 0:
+        return (x_log_x(u) - u) / (2 - power)
+    if power == 1:
+        if fabs(u) < 0.5 * y:
+            return u * log(y) + ((y + u) * log1p(u / y) - u)
+        return x_log_x(y + u) - x_log_x(y) - u
+    if power == 2:
+        return u * log(y) + (complement_log(u) + u)
+    z = tweedie_margin(power, y, u)
+    return u * z - tweedie_terms(power, y, z, &slope, &curvature, True)
+
+
+cdef inline double tweedie_step(
+    double power, double y, double z, double start, double q, double precision
+) noexcept nogil:
+    """The derivative u at the margin m that solves m + q (u - start) = z.
+
+    Newton's method on m, inside a bracket that bisection falls back on.
+    """
+    cdef double low = -1e4, high = 1e4, m = clamp(z, low, high), previous = INFINITY
+    cdef double u = 0, curvature, residual, step, first = -1
+    cdef int _iteration
+    for _iteration in range(200):
+        tweedie_terms(power, y, m, &u, &curvature, False)
+        residual = m - z + q * (u - start)
+        step = -residual / (1 + q * curvature)
+        if first < 0:
+            first = clamp(fabs(step), 1e-7, 1)
+        if step * step <= 0.01 * precision * first * first:
+            return u + curvature * step
+        if residual > 0:
+            low, high = max(low, m - residual), m
+        else:
+            low, high = m, min(high, m - residual)
+        if not low <= m + step <= high or 2 * fabs(step) > previous:
+            step = 0.5 * (low + high) - m
+            if step == 0:
+                break
+        previous = fabs(step)
+        m += step
+    return u
+
+
 cdef inline void dual_step(
     const Loss* loss, double y, double* z, double* u, double q, double precision, double* scratch
 ) noexcept nogil:
@@ -164,6 +267,9 @@ cdef inline void dual_step(
         u[0] = piecewise_maximiser(loss, y, z[0] + q * u[0], q)
     elif loss.family == LOGISTIC:
         u[0] = -y * logistic_step(y * z[0], clamp(-y * u[0], 0, 1), q, precision)
+    elif loss.family == TWEEDIE:
+        u[0] = tweedie_step(loss.power, y, z[0], u[0], q, precision)
+        row_make_feasible(loss, y, u)
     else:
         multinomial_step(loss.width, <Py_ssize_t> y, z, u, q, precision, scratch)
 
@@ -193,6 +299,8 @@ cdef inline double row_terms(
         u[0] = -y * total * max(e, copysign(1, -margin))
         curvature[0] = e * total * total
         return log_one_plus(e) + 0.5 * (fabs(margin) - margin) if valued else 0
+    if loss.family == TWEEDIE:
+        return tweedie_terms(loss.power, y, z[0], u, curvature, valued)
     for k in range(loss.width):
         if z[k] > z[best]:
             best = k
@@ -233,6 +341,8 @@ cdef inline double row_conjugate(
         return scaled * y + piecewise_conjugate(loss, scaled)
     if loss.family == LOGISTIC:
         return x_log_x(fabs(scaled)) + complement_log(fabs(scaled))
+    if loss.family == TWEEDIE:
+        return tweedie_conjugate(loss.power, y, scaled)
     for k in range(loss.width):
         scaled = fabs(scale * u[k])
         total += complement_log(scaled) if k == y else x_log_x(scaled)
@@ -243,6 +353,12 @@ cdef inline void row_make_feasible(const Loss* loss, double y, double* u) noexce
     """Move u into the conjugate's domain."""
     cdef Py_ssize_t k, label = <Py_ssize_t> y
     cdef double others = 0
+    if loss.family == TWEEDIE:
+        if y == 0 or loss.power == 1:
+            u[0] = max(u[0], -y)
+        elif loss.power == 2:
+            u[0] = min(u[0], 1)
+        return
     if loss.family != MULTINOMIAL:
         u[0] = clamp(u[0], lowest(loss, y), highest(loss, y))
         return
@@ -260,10 +376,18 @@ cdef inline void row_freedom(
 ) noexcept nogil:
     """How freely each dual may move: zero at a kink of phi*, and the loss's curvature if smooth."""
     cdef Py_ssize_t k
+    cdef double slope
     if loss.family == PIECEWISE_QUADRATIC:
         out[0] = piecewise_inside(loss, y, u[0])
     elif loss.family == LOGISTIC:
         out[0] = fabs(u[0]) * (1 - fabs(u[0]))
+    elif loss.family == TWEEDIE:
+        if y == 0 or loss.power == 1:
+            out[0] = (2 - loss.power) * (y + u[0])
+        elif loss.power == 2:
+            out[0] = 1 - u[0]
+        else:
+            tweedie_terms(loss.power, y, tweedie_margin(loss.power, y, u[0]), &slope, out, False)
     else:
         for k in range(loss.width):
             out[k] = u[k] + (k == y)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, softmax
 
 from appa_learn._problem import make_loss
-from tests.reference import CLASSIFICATION_LOSSES, REGRESSION_LOSSES
+from tests.reference import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, TWEEDIE_POWERS
 
 EPSILON, QUANTILE, N_CLASSES = 0.4, 0.3, 3
 LOSSES = (*REGRESSION_LOSSES, *CLASSIFICATION_LOSSES, "multinomial")
@@ -31,6 +31,8 @@ _DERIVATIVES = {
 def core_loss(name):
     if name == "multinomial":
         return make_loss("log_loss", N_CLASSES)
+    if name in TWEEDIE_POWERS:
+        return make_loss(name, power=TWEEDIE_POWERS[name])
     return make_loss(name, 2 if name in CLASSIFICATION_LOSSES else None, EPSILON, QUANTILE)
 
 

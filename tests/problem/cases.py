@@ -48,6 +48,9 @@ class Case:
         scores = _draw(*self.shape)[1]
         if self.loss == "multinomial":
             return scores.argmax(axis=1).astype(float)
+        if self.loss in reference.TWEEDIE_POWERS:
+            amounts = np.exp(0.5 * scores[:, 0])
+            return amounts if self.loss == "gamma" else np.floor(amounts)
         return (
             np.sign(scores[:, 0]) if self.loss in reference.CLASSIFICATION_LOSSES else scores[:, 0]
         )

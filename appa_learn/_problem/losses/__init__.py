@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .base import Location, Loss, Targets
 from .logistic import LogisticLoss, MultinomialLoss
 from .piecewise import MarginLoss, PinballLoss, ResidualLoss
+from .tweedie import TweedieLoss
 
 __all__ = [
     "CLASSIFICATION_LOSSES",
@@ -38,6 +39,9 @@ _REGRESSION: dict[str, Callable[[_Parameters], Loss]] = {
     "quantile": lambda given: PinballLoss(given.quantile),
     "epsilon_insensitive": lambda given: ResidualLoss(0.0, -1.0, 1.0, given.epsilon),
     "squared_epsilon_insensitive": lambda given: ResidualLoss(0.5, insensitivity=given.epsilon),
+    "poisson": lambda _: TweedieLoss(1.0),
+    "gamma": lambda _: TweedieLoss(2.0),
+    "tweedie": lambda given: TweedieLoss(given.power),
 }
 _BINARY: dict[str, Callable[[_Parameters], Loss]] = {
     "log_loss": lambda _: LogisticLoss(),

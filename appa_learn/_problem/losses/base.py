@@ -20,6 +20,7 @@ class Family(IntEnum):
     PIECEWISE_QUADRATIC = 0
     LOGISTIC = 1
     MULTINOMIAL = 2
+    TWEEDIE = 3
 
 
 class Targets(NamedTuple):
@@ -64,7 +65,7 @@ class Loss(ABC):
         """The kernels' `Loss` struct."""
         defaults = {
             "family": int(self.family), "width": self.width, "modulus": self.modulus,
-            "lower": -inf, "upper": inf, "insensitivity": 0.0, "mirrored": False,
+            "lower": -inf, "upper": inf, "insensitivity": 0.0, "mirrored": False, "power": 0.0,
         }  # fmt: skip
         return defaults | self._kernel_fields()
 
