@@ -38,8 +38,10 @@ def join_columns(pieces: Sequence[Any]) -> Any:
 def join_rows(*pieces: Any) -> Any:
     if len(pieces) == 1:
         return pieces[0]
-    if sparse.issparse(pieces[0]):
-        return sparse.vstack(pieces, format="csr")
+    if any(map(sparse.issparse, pieces)):
+        return sparse.vstack([sparse.csr_array(piece) for piece in pieces], format="csr")
+    if len({piece.dtype.kind in "OUST" for piece in pieces}) > 1:
+        raise ValueError("Unknown label type: y is text in some chunks and numbers in others.")
     return np.concatenate(pieces)
 
 

@@ -11,7 +11,7 @@ from weakref import WeakSet
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from .backends import active_backend, new_name
+from .backends import Residence, active_backend, new_name
 from .sums import add
 
 # Terms summed by one task of a tree reduction.
@@ -46,19 +46,41 @@ class Cluster:
 
     def __init__(self) -> None:
         self._backend = active_backend()
-        self.n_threads = self._backend.n_threads
         self.rounds = 0
         self._graph: dict[Any, Task] = {}
         self._unsent: WeakSet[Spread] = WeakSet()
         self._sent: WeakSet[Spread] = WeakSet()
         self._expendable: WeakSet[Spread] | None = None
 
-    def load(self, *groups: Sequence[Any]) -> list[Spread]:
-        """Start computing groups of delayed values together, so that they share common work."""
-        parts = iter(self._backend.load([item for group in groups for item in group]))
-        spreads = [Spread([next(parts) for _ in group], 0) for group in groups]
-        self._sent.update(spreads)
-        return spreads
+    @property
+    def n_threads(self) -> int:
+        return self._backend.n_threads
+
+    @property
+    def block_bytes(self) -> float:
+        """The size up to which chunks are merged."""
+        return self._backend.block_bytes
+
+    def load(self, delayed: Sequence[Any]) -> Spread:
+        """Start computing delayed values together, so that they share common work."""
+        return self._started(self._backend.load(delayed))
+
+    def locate(self, spread: Spread) -> list[Residence]:
+        return self._backend.locate(spread.parts)
+
+    def place(
+        self,
+        function: Callable[..., Any],
+        calls: Sequence[Sequence[Any]],
+        inputs: Sequence[Sequence[Residence]],
+    ) -> Spread:
+        """Start a task for each call, evenly over the workers, given where its `inputs` lie."""
+        return self._started(self._backend.place(function, calls, inputs))
+
+    def _started(self, parts: list[Any]) -> Spread:
+        spread = Spread(parts, 0)
+        self._sent.add(spread)
+        return spread
 
     def tasks(
         self, function: Callable[..., Any], calls: Iterable[Sequence[Any]], depth: int = 0

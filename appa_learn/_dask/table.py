@@ -1,176 +1,186 @@
-"""X and its vectors as blocks of the same rows, which come out the same if they are recomputed."""
+"""From the user's chunks to blocks: a few for each worker, with the same rows of every source.
+
+A round costs the scheduler and the workers a few milliseconds for each block, so small chunks are
+merged. A block comes out the same if it is recomputed.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import getitem
 from typing import Any, NamedTuple
-from zlib import crc32
 
 import numpy as np
 from scipy import sparse
 
 from .._problem.arrays import Array
+from .backends import Residence
 from .chunks import edges_of, join_rows
 from .cluster import Cluster, Spread
-from .together import Bundle, Source, delayed_bundles
+from .outline import Outline, outline, warn_if_reordered, whole_shapes
+from .together import Bundle, Source, delayed_chunks
 
-# The rows of a chunk that its checksum reads: enough to notice another order or another sample.
-_CHECKED_ROWS = 64
+_CLIENT = Residence("client", 0)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Non-empty blocks, each a dict with its rows of every source, and the sources' shapes."""
+    """Non-empty blocks of consecutive rows, which end at `edges`, and the sources' shapes.
+
+    A block is a dict with its rows of every source. Under "order" it has the position that each
+    row had in it as given, or None if no row has moved.
+    """
 
     cluster: Cluster
     blocks: Spread
+    edges: Array
     shapes: dict[str, tuple[int, ...]]
 
     def column(self, name: str) -> Spread:
         return self.cluster.map(getitem, self.blocks, name)
 
 
-class _Outline(NamedTuple):
-    """What the client learns of a chunk. The second checksum does not depend on the rows' order."""
+class _Chunk(NamedTuple):
+    """A source's chunk: the part that holds it, alone or in a `Bundle`, and what is known of it."""
 
-    shape: tuple[int, ...]
-    sparse: bool
-    text: bool
-    checksum: int
-    sum_of_hashes: int | None
-
-
-def _outline(bundle: Bundle) -> dict[str, _Outline]:
-    hashed = None if bundle.hashes is None else int(bundle.hashes.sum())
-    return {
-        name: _Outline(c.shape, sparse.issparse(c), c.dtype.kind in "OUST", _checksum(c), hashed)
-        for name, c in bundle.chunks.items()
-    }
-
-
-def _checksum(chunk: Any) -> int:
-    values = chunk.data if sparse.issparse(chunk) else chunk
-    some = values[:: 1 + len(values) // _CHECKED_ROWS]
-    return crc32(str(some.tolist()).encode() if some.dtype.kind in "OT" else some.tobytes())
+    part: Any
+    outline: Outline
+    residence: Residence
 
 
 def read_table(cluster: Cluster, sources: Mapping[str, Source]) -> Table:
     """Read the sources, of which the first is X, and match their rows by position."""
-    groups = cluster.load(*delayed_bundles(sources))
-    found = iter(cluster.fetch(cluster.tasks(_outline, [(p,) for g in groups for p in g.parts])))
-    outlines = [[next(found) for _ in group.parts] for group in groups]
-    home = {name: k for k, group in enumerate(outlines) for name in group[0]}
-    chunks = {name: [bundle[name] for bundle in outlines[home[name]]] for name in sources}
-    shapes = _whole_shapes(chunks)
-    lengths = {name: [chunk.shape[0] for chunk in each] for name, each in chunks.items()}
-    wanted = edges_of(lengths["X"])
-    kept = np.flatnonzero(lengths["X"])
+    groups = delayed_chunks(sources)
+    loaded = cluster.load([item for delayed in groups.values() for item in delayed])
+    found = _survey(cluster, loaded, [names for names, delayed in groups.items() for _ in delayed])
+    chunks = {name: found.get(name) or [_in_memory(source)] for name, source in sources.items()}
+    outlines = {name: [chunk.outline for chunk in each] for name, each in chunks.items()}
+    shapes = whole_shapes(outlines)
+    warn_if_reordered(outlines)
+    edges = {name: edges_of([o.shape[0] for o in each]) for name, each in outlines.items()}
+    sizes = np.array([(12 if o.sparse else 8) * o.size + 8 * o.shape[0] for o in outlines["X"]])
+    block_edges = np.unique(edges["X"][merged_edges(sizes, cluster.n_threads, cluster.block_bytes)])
+    as_sparse = any(each.sparse and each.shape[0] for each in outlines["X"])
+    reads = {name: source.read for name, source in sources.items()}
 
-    # A vector that is chunked otherwise is cut to match.
-    strays = {}
-    for name in sources:
-        if home[name] or lengths[name] != lengths["X"]:
-            bundles, have = groups[home[name]].parts, edges_of(lengths[name])
-            strays[name] = _recut(cluster, name, bundles, chunks[name], have, np.unique(wanted))
-    as_sparse = any(chunks["X"][k].sparse for k in kept)
-    calls = [
-        (
-            _Expected(outlines[0][k]),
-            groups[0].parts[k],
-            as_sparse,
-            tuple(strays),
-            *(stray.parts[at] for stray in strays.values()),
-        )
-        for at, k in enumerate(kept)
-    ]
-    return Table(cluster, cluster.tasks(_make_block, calls), shapes)
+    calls, residences = [], []
+    for start, stop in pairwise(block_edges):
+        cuts = [c for name in chunks for c in _cuts(name, chunks[name], edges[name], start, stop)]
+        recipe = _Recipe(reads, [cut for cut, _ in cuts], as_sparse)
+        calls.append((recipe, *(chunk.part for _, chunk in cuts)))
+        residences.append([chunk.residence for _, chunk in cuts])
+    return Table(cluster, cluster.place(_Recipe.make, calls, residences), block_edges, shapes)
 
 
-def _whole_shapes(chunks: Mapping[str, Sequence[_Outline]]) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {}
-    for name, outlines in chunks.items():
-        filled = [chunk for chunk in outlines if chunk.shape[0]]
-        n_rows, rests = sum(c.shape[0] for c in filled), sorted({c.shape[1:] for c in filled})
-        if name == "X" and not filled:
-            raise ValueError("Found array with 0 sample(s): every chunk of X is empty.")
-        if len(rests) > 1:
-            raise ValueError(f"The chunks of {name} differ in their number of columns: {rests}.")
-        if len({chunk.text for chunk in filled}) > 1:
-            raise ValueError(
-                f"Unknown label type: {name} is text in some chunks and numbers in others."
-            )
-        wanted = shapes["X"][0] if shapes else n_rows
-        if n_rows != wanted and name == "y":
-            raise ValueError(
-                "Found input variables with inconsistent numbers of samples: "
-                f"X has {wanted} rows and y has {n_rows}."
-            )
-        if n_rows != wanted:
-            raise ValueError(
-                f"{name} must have one value per row, shape ({wanted},). Got shape ({n_rows},)."
-            )
-        shapes[name] = (n_rows, *rests[0])
-    return shapes
+def merged_edges(sizes: Array, n_threads: int, limit: float) -> Array:
+    """Where runs of chunks end. The runs are about equal in size, and each thread has as many."""
+    total = sizes.sum()
+    count = n_threads * np.ceil(total / limit / n_threads)
+    if count >= np.count_nonzero(sizes):
+        return np.arange(len(sizes) + 1)
+    runs = (np.cumsum(sizes) - sizes / 2) * count // total
+    return np.flatnonzero(np.diff(runs, prepend=-1, append=np.inf))
+
+
+def _in_memory(source: Source) -> _Chunk:
+    values = source.read(source.values)
+    known = outline(source.values if hasattr(source.values, "iloc") else values)
+    return _Chunk(values, known._replace(shape=values.shape), _CLIENT)
+
+
+def _survey(
+    cluster: Cluster, loaded: Spread, names: Sequence[Sequence[str]]
+) -> dict[str, list[_Chunk]]:
+    """Outline the chunks where they lie, many to a task. `names` has each part's sources."""
+    chunks = defaultdict(list)
+    residences = cluster.locate(loaded)
+    batches = _batches(residences, cluster.block_bytes)
+    calls = [([names[k] for k in batch], *(loaded.parts[k] for k in batch)) for batch in batches]
+    found = cluster.fetch(cluster.tasks(_outline_parts, calls))
+    outlines = dict(zip(chain(*batches), chain(*found), strict=True))
+    for k, part in enumerate(loaded.parts):
+        for name, known in zip(names[k], outlines[k], strict=True):
+            chunks[name].append(_Chunk(part, known, residences[k]))
+    return chunks
+
+
+def _batches(residences: Sequence[Residence], limit: float) -> list[list[int]]:
+    """The numbers of parts that one worker holds, and can have in memory together."""
+    batches, filled = defaultdict(list), defaultdict[str | None, int](int)
+    for number, (worker, size) in enumerate(residences):
+        filled[worker] += size
+        batches[worker, filled[worker] // limit].append(number)
+    return list(batches.values())
+
+
+def _outline_parts(names: Sequence[Sequence[str]], *parts: Any) -> list[list[Outline]]:
+    return [[_outline_of(p, name) for name in each] for each, p in zip(names, parts, strict=True)]
+
+
+def _outline_of(part: Any, name: str) -> Outline:
+    if not isinstance(part, Bundle):
+        return outline(part)
+    chunk = part.partitions[name]
+    if part.hashes is None:
+        return outline(chunk)
+    # These rows will be sorted, so their order does not count.
+    return outline(chunk)._replace(checksum=int(part.hashes.sum()))
+
+
+class _Cut(NamedTuple):
+    """Rows of a chunk, and its outline when first read: Dask reads it again if its worker dies."""
+
+    name: str
+    rows: slice
+    expected: Outline | None
+
+
+def _cuts(
+    name: str, chunks: Sequence[_Chunk], edges: Array, start: int, stop: int
+) -> Iterator[tuple[_Cut, _Chunk]]:
+    first, last = np.searchsorted(edges, [start, stop - 1], side="right") - 1
+    for chunk, (begin, end) in zip(chunks[first : last + 1], pairwise(edges[first:]), strict=False):
+        rows = slice(max(start - begin, 0), min(stop, end) - begin)
+        if chunk.residence is _CLIENT:
+            yield _Cut(name, slice(None), None), chunk._replace(part=chunk.part[rows])
+        elif begin < end:
+            yield _Cut(name, rows, chunk.outline), chunk
 
 
 @dataclass(frozen=True)
-class _Expected:
-    """A bundle's outline when it was first read. Dask reads it again if its worker dies."""
+class _Recipe:
+    """How to make a block from parts, of which there is one for each cut."""
 
-    outlines: dict[str, _Outline]
+    reads: dict[str, Callable[[Any], Any]]
+    cuts: list[_Cut]
+    as_sparse: bool
 
-    def check(self, bundle: Bundle, any_order: bool) -> None:
-        found = _outline(bundle)
-        for name, first in self.outlines.items():
-            again = found[name]._replace(checksum=first.checksum) if any_order else found[name]
-            if again != first:
-                raise RuntimeError(
-                    f"A chunk of {name} was lost, and had other rows when Dask computed it again. "
-                    "Seed whatever is random in it, or write it to storage and read that."
-                )
+    def make(self, *parts: Any) -> dict[str, Any]:
+        pieces = defaultdict(list)
+        for cut, part in zip(self.cuts, parts, strict=True):
+            pieces[cut.name].append(self._read(cut, part))
+        block = {name: join_rows(*each) for name, each in pieces.items()} | {"order": None}
+        if isinstance(parts[0], Bundle) and parts[0].hashes is not None:
+            # A shuffle that is redone may give another order, which states made before do not have.
+            order = np.argsort(np.concatenate([p.hashes for p in parts[: len(pieces["X"])]]))
+            block = {name: block[name][order] for name in pieces} | {"order": order}
+        if sparse.issparse(block["X"]) or (self.as_sparse and block["X"].ndim == 2):
+            return block | {"X": sparse.csr_array(block["X"])}
+        return block | {"X": np.require(block["X"], requirements=("C", "A", "E"))}
 
-
-def _recut(
-    cluster: Cluster,
-    name: str,
-    bundles: Sequence[Any],
-    outlines: Sequence[_Outline],
-    have: Array,
-    want: Array,
-) -> Spread:
-    """Cut a vector whose chunks end at the edges `have` into non-empty chunks at `want`."""
-    calls = [(_Expected({name: o}), b) for o, b in zip(outlines, bundles, strict=True)]
-    chunks, spans = cluster.tasks(_take_chunk, calls).parts, []
-    for start, stop in pairwise(want):
-        first, last = np.searchsorted(have, [start, stop - 1], side="right") - 1
-        pieces = [chunks[at] for at in range(first, last + 1) if have[at] < have[at + 1]]
-        spans.append((start - have[first], stop - have[first], *pieces))
-    return cluster.tasks(_span, spans)
-
-
-def _take_chunk(expected: _Expected, bundle: Bundle) -> Array:
-    expected.check(bundle, any_order=False)
-    (name,) = expected.outlines
-    return bundle.chunks[name]
-
-
-def _span(start: int, stop: int, *pieces: Array) -> Array:
-    whole = join_rows(*pieces)
-    # A view would keep all of its base alive.
-    return whole if stop - start == len(whole) else whole[start:stop].copy()
-
-
-def _make_block(
-    expected: _Expected, bundle: Bundle, as_sparse: bool, names: tuple[str, ...], *strays: Array
-) -> dict[str, Any]:
-    any_order = bundle.hashes is not None and not strays
-    expected.check(bundle, any_order)
-    block = bundle.chunks | dict(zip(names, strays, strict=True))
-    if any_order:
-        # A shuffle that is redone may give another order, which states made before do not have.
-        order = np.argsort(np.asarray(bundle.hashes))
-        block = {name: values[order] for name, values in block.items()}
-    return block | {"X": sparse.csr_array(block["X"])} if as_sparse else block
+    def _read(self, cut: _Cut, part: Any) -> Any:
+        if cut.expected is None:
+            return part
+        if _outline_of(part, cut.name)._replace(index=cut.expected.index) != cut.expected:
+            raise RuntimeError(
+                f"A chunk of {cut.name} was lost, and had other rows when Dask computed it again. "
+                "Seed whatever is random in it, or write it to storage and read that."
+            )
+        chunk = self.reads[cut.name](
+            part.partitions[cut.name] if isinstance(part, Bundle) else part
+        )
+        # A view would keep all of its base alive.
+        return chunk if cut.rows == slice(0, chunk.shape[0]) else chunk[cut.rows].copy()

@@ -10,6 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -34,78 +35,52 @@ class Source:
 
 @dataclass(frozen=True)
 class Bundle:
-    """A checked chunk of each of some sources. Frames also give each row a hash of its values."""
+    """A partition of each of some frames. If they are all the sources, each row has a hash."""
 
-    chunks: dict[str, Any]
+    partitions: dict[str, Any]
     hashes: Array | None
 
     def __sizeof__(self) -> int:
-        return sizeof((*self.chunks.values(), self.hashes))
+        return sizeof((*self.partitions.values(), self.hashes))
 
 
-@dataclass(frozen=True)
-class _Reader:
-    reads: dict[str, Callable[[Any], Any]]
-    hashed: bool = False
+def _bundle(names: tuple[str, ...], hashed: bool, *partitions: Any) -> Bundle:
+    from pandas import DataFrame
+    from pandas.util import hash_pandas_object
 
-    def __call__(self, *given: Any) -> Bundle:
-        pairs = zip(self.reads.items(), given, strict=True)
-        chunks = {name: read(chunk) for (name, read), chunk in pairs}
-        return Bundle(chunks, _hash_rows(given) if self.hashed else None)
-
-
-def _hash_rows(partitions: Iterable[Any]) -> Array | None:
-    import pandas as pd
-
-    hashes = [pd.util.hash_pandas_object(each, index=False).to_numpy() for each in partitions]
-    if len(set(map(len, hashes))) > 1:
-        return None
-    return pd.util.hash_pandas_object(pd.DataFrame(np.transpose(hashes)), index=False).to_numpy()
+    hashes = None
+    if hashed and len(set(map(len, partitions))) == 1:
+        each = [hash_pandas_object(frame, index=False).to_numpy() for frame in partitions]
+        hashes = hash_pandas_object(DataFrame(np.transpose(each)), index=False).to_numpy()
+    return Bundle(dict(zip(names, partitions, strict=True)), hashes)
 
 
-def delayed_bundles(sources: Mapping[str, Source]) -> list[list[Delayed]]:
-    """A list of bundles for each set of sources that have equally many chunks. X's comes first."""
+def delayed_chunks(sources: Mapping[str, Source]) -> dict[tuple[str, ...], list[Delayed]]:
+    """The chunks of whole rows of each collection, or bundles for several, under their names."""
     lazy = {name: s.values for name, s in sources.items() if dask.is_dask_collection(s.values)}
     for name, collection in lazy.items():
         check_collection(collection, name, sources[name].dimensions)
-    # Constants are wrapped whole, since Dask would search a list for collections.
-    in_memory = [
-        [dask.delayed(_Reader({name: source.read})(source.values), traverse=False, pure=False)]
-        for name, source in sources.items()
-        if name not in lazy
-    ]
+    in_memory = [name for name in sources if name not in lazy]
     frames = all(map(is_frame, lazy.values()))
-    if frames and len({frame.npartitions for frame in lazy.values()}) == 1:
-        reader = _Reader({name: sources[name].read for name in lazy}, hashed=not in_memory)
-        return [_map_frames(reader, *lazy.values()), *in_memory]
     if not frames:
         _check_shuffles(lazy)
-    by_count: dict[int, dict[str, list[Delayed]]] = {}
-    for name, collection in lazy.items():
-        chunks = row_chunks(collection)
-        by_count.setdefault(len(chunks), {})[name] = chunks
-    bundles = []
-    for group in by_count.values():
-        reader = _Reader({name: sources[name].read for name in group})
-        read = dask.delayed(reader.__call__, name="read_rows", pure=False)
-        bundles.append([read(*chunks) for chunks in zip(*group.values(), strict=True)])
-    return bundles + in_memory
-
-
-def _map_frames(reader: _Reader, *frames: Any) -> list[Delayed]:
-    """The frames as one expression, which reads only the columns that any of them needs."""
-    whole = (
-        frames[0]
-        .map_partitions(
-            reader,
-            *frames[1:],
-            meta=frames[0]._meta,
-            align_dataframes=False,
-            enforce_metadata=False,
-            transform_divisions=False,
+    if in_memory and _order_varies(_shuffles(lazy["X"])):
+        warnings.warn(
+            f"X comes from a shuffle whose order varies, so its rows may not match {in_memory[0]}, "
+            "which is in memory. Take both from one Dask frame.",
+            UserWarning,
+            stacklevel=2,
         )
-        .expr
-    )
+    if frames and len({frame.npartitions for frame in lazy.values()}) == 1:
+        bundle = partial(_bundle, tuple(lazy), not in_memory)
+        return {tuple(lazy): _map_frames(bundle, *lazy.values())}
+    return {(name,): row_chunks(collection) for name, collection in lazy.items()}
+
+
+def _map_frames(function: Callable[..., Bundle], first: Any, *others: Any) -> list[Delayed]:
+    """The frames as one expression, which reads only the columns that any of them needs."""
+    as_it_is = dict.fromkeys(("align_dataframes", "enforce_metadata", "transform_divisions"), False)
+    whole = first.map_partitions(function, *others, meta=first._meta, **as_it_is).expr
     simpler = whole.simplify()
     # A step that now occurs more often was shared, and has been made into one for each frame.
     parted = (_steps(simpler) - _steps(whole)).keys() - {"Projection"}
@@ -120,17 +95,22 @@ def _steps(expression: Any) -> Counter[str]:
 
 def _check_shuffles(collections: Mapping[str, Any]) -> None:
     """An array that was made from a frame is optimised already, so its shuffle cannot be shared."""
-    shuffles = {
-        name: {key for key in collection.__dask_graph__() if "shuffle" in key_split(key)}
-        for name, collection in collections.items()
-    }
+    shuffles = {name: _shuffles(collection) for name, collection in collections.items()}
     for (first, one), (second, other) in combinations(shuffles.items(), 2):
         if one - other and other - one:
             message = (
                 f"{first} and {second} come from separate shuffles, so their rows may not match. "
                 "Pass the frames themselves, or persist the frame before you make arrays of it."
             )
-            # The other methods keep their order, as long as the source is partitioned alike.
-            if any(key_split(key) == "diskshuffle" for key in one ^ other):
+            if _order_varies(one ^ other):
                 raise ValueError(message)
             warnings.warn(message, UserWarning, stacklevel=2)
+
+
+def _shuffles(collection: Any) -> set[Any]:
+    return {key for key in collection.__dask_graph__() if "shuffle" in key_split(key)}
+
+
+def _order_varies(shuffles: Iterable[Any]) -> bool:
+    """The other methods keep their order, as long as the source is partitioned alike."""
+    return any(key_split(key) == "diskshuffle" for key in shuffles)

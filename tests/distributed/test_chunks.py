@@ -1,5 +1,6 @@
 """Chunks as they really come give the optimum that the same data has in memory."""
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -83,7 +84,7 @@ def test_each_kind_on_a_cluster(client, kind, tmp_path):
     ("solver", "n_columns", "note"),
     [
         (ASDCA(batch_size=48), 6, "split by examples"),
-        (ASDCA(batch_size=24), 140, "split by features"),
+        (ASDCA(batch_size=24), 200, "split by features"),
         (ACM(dual=True, cost_ratio=2), 6, "solver acm"),
         (ACM(rule="mult", cost_ratio=2, memory_limit=1e-4), 6, "blocks of columns"),
     ],
@@ -114,7 +115,8 @@ def test_each_split_on_a_cluster(client, solver, n_columns, note, capsys):
 
 def test_many_chunks_make_a_deep_tree(local):
     X, y, _ = make_data(200)
-    fit_both(APPARegressor(), (X, y), (da.from_array(X, (2, -1)), y), tol=1e-9)
+    with dask.config.set({"array.chunk-size": 100}):
+        fit_both(APPARegressor(), (X, y), (da.from_array(X, (2, -1)), y), tol=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int16, bool])

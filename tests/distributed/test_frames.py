@@ -127,6 +127,17 @@ def test_arrays_from_separate_shuffles_are_not_trusted(local):
     assert_fits_and_scores(make_table(), kept[COLUMNS].values, kept.y.values, kept.w)
 
 
+def test_frames_that_were_computed_apart_get_a_warning(local):
+    table = make_table()
+    frame = dd.from_pandas(table, 4)
+    for y in (table.y.sort_values(), frame.sort_values("y").y.persist()):
+        with pytest.warns(match="X and y have the same index in different orders"):
+            APPARegressor().fit(frame[COLUMNS], y)
+    with pytest.warns(match="may not match y, which is in memory"):
+        APPARegressor().fit(frame.shuffle("k")[COLUMNS], table.y.to_numpy())
+    assert_fits_and_scores(table, frame[COLUMNS], table.y, frame.w.repartition(npartitions=3))
+
+
 def test_rows_that_are_recomputed_in_another_order_give_the_same_optimum(client):
     table = make_table()
     frame = dd.from_pandas(table, 4).shuffle("k").map_partitions(lambda rows: rows.sample(frac=1))

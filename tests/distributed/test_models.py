@@ -93,10 +93,10 @@ def test_two_targets_and_one_weight():
     fit_both(al.AdaptSmoothSVR(C=0.1, loss="squared_epsilon_insensitive"), (X, Y, 2.5), on_dask)
 
 
-def test_a_class_without_weight_is_dropped():
+def test_a_class_without_weight_keeps_its_place():
     X, _, y = make_data(n_classes=3)
     model = fit_both(al.APPAClassifier(), (X, y, y != 1), (split(X, [50]), y, y != 1))
-    assert model.classes_.tolist() == [0, 2]
+    assert model.classes_.tolist() == [0, 1, 2]
 
 
 def test_path():

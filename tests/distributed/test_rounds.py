@@ -6,11 +6,13 @@ import time
 import dask
 import numpy as np
 import pytest
+from distributed import wait
 
 from appa_learn import APPAClassifier, APPARegressor
 from appa_learn._dask.asdca import balanced_batch, prefers_features
 from appa_learn._dask.cluster import Cluster
 from appa_learn._dask.draws import batches
+from appa_learn._dask.table import merged_edges
 from appa_learn.solvers import ACM, ASDCA
 from tests.distributed.support import make_data, split
 
@@ -74,6 +76,34 @@ def test_auto_needs_the_fewest_rounds_however_many_chunks(local):
     assert (
         rounds("auto", 32) == rounds("auto", 2) < min(rounds("asdca", 2), rounds(ACM(dual=True), 2))
     )
+
+
+@pytest.mark.parametrize(
+    ("sizes", "limit", "edges"),
+    [
+        ([1] * 128, 1000, [0, 64, 128]),
+        ([1] * 12, 5, [0, 3, 6, 9, 12]),
+        ([9, 8, 7], 5, [0, 1, 2, 3]),
+        ([6, 0, 1, 2, 3], 1000, [0, 1, 5]),
+    ],
+)
+def test_small_chunks_are_merged_evenly_for_two_threads(sizes, limit, edges):
+    assert merged_edges(np.array(sizes), 2, limit).tolist() == edges
+
+
+def test_tasks_follow_the_workers_and_not_the_chunks(client):
+    X, _, y = make_data(256)
+
+    def tasks_of_each_worker(n_chunks):
+        given = dask.persist(split(X, n_chunks), split(y, n_chunks))
+        wait(given)
+        before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        APPAClassifier(alpha=0.1).fit(*given)
+        after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        return np.array([after[worker] - before[worker] for worker in after])
+
+    few, many = tasks_of_each_worker(2), tasks_of_each_worker(64)
+    assert many.sum() <= few.sum() + 2 and many.min() > many.sum() / 3
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.utils.validation import validate_data
 
-from appa_learn._dask.chunks import edges_of, is_frame
+from appa_learn._dask.chunks import edges_of, is_frame, join_rows
 from appa_learn._dask.cluster import Cluster, Spread
 from appa_learn._dask.table import read_table
 from appa_learn._dask.together import Source
@@ -57,7 +57,7 @@ def read_sample(
 
     labels = None
     if classifier:
-        labels = np.unique(np.concatenate(cluster.fetch(cluster.map(np.unique, targets))))
+        labels = np.unique(join_rows(*cluster.fetch(cluster.map(np.unique, targets))))
         targets, stand_ins = cluster.map(partial(np.searchsorted, labels), targets), len(labels)
         totals = cluster.total(cluster.map(np.bincount, targets, weights, stand_ins))
         y = np.arange(stand_ins)
@@ -74,11 +74,9 @@ def _constant_weights(y: Array, weight: float) -> Array:
 
 
 def _read_matrix(chunk: Any) -> Any:
-    if chunk.shape[0] == 0:
-        return np.empty(chunk.shape)
     X = inputs.read_matrix(chunk)
     if not sparse.issparse(X):
-        return np.require(X, requirements=("C", "A", "E"))
+        return X
     check_compressed(X)
     # A new object, since SciPy caches the answer to the next question on it.
     X = sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape)
