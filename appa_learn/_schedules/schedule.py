@@ -112,8 +112,11 @@ class Schedule(ABC):
 
     def _residual_has_fallen(self, stage: Stage, most_steps: int) -> bool:
         """The practical rules of Allen-Zhu and Hazan (2016), section 7."""
-        run = self.run
-        residual, factor = (run.gap(), 1 / 4) if run.dual else (run.gradient_norm(), 1 / 3)
+        run, knobs = self.run, self.knobs
+        # Theirs is the Euclidean norm. Automatic values must not depend on the columns' units.
+        given = knobs.proximal_weight is not None or knobs.smoothing is not None
+        plain = given and not knobs.precondition
+        residual, factor = (run.gap(), 1 / 4) if run.dual else (run.gradient_norm(plain), 1 / 3)
         # A Newton step can land on the optimum, and nothing falls below rounding.
         spent = stage.gain <= NEGLIGIBLE_GAIN * self.problem.data.null_loss
         if residual <= factor * self._residual or spent or stage.steps >= most_steps:

@@ -60,8 +60,10 @@ class DualRun(Run):
             return zero
         state, gradient = self.data.run(_own_duals, start)
         self.count(1)
-        # Under a small weight those duals can be far worse than none.
-        if subproblem.dual_value(state, gradient) < subproblem.dual_value(self.state, zero):
+        # Under a small weight those duals can be far worse than none, but Dual APPA prints them.
+        printed = self.context.as_printed and self.context.needs_dual
+        worse = subproblem.dual_value(state, gradient) < subproblem.dual_value(self.state, zero)
+        if worse and not printed:
             return zero
         self.state = state
         return gradient

@@ -94,8 +94,8 @@ class Run(ABC):
     def candidate_is_free(self) -> bool:
         return False
 
-    def gradient_norm(self) -> float:
-        """A primal solver's measure of optimality on the subproblem."""
+    def gradient_norm(self, euclidean: bool = False) -> float:
+        """A primal solver's, on the subproblem, and on standardised columns unless `euclidean`."""
         raise NotImplementedError
 
     def successor(self, error: float, target: float) -> Run | None:
@@ -192,9 +192,9 @@ class PrimalRun(Run):
         state = self.update()
         return self.subproblem.gap(self.x, self.smoothed, state, self.gradient)
 
-    def gradient_norm(self) -> float:
+    def gradient_norm(self, euclidean: bool = False) -> float:
         slope = self.problem.penalty.shortest_subgradient(self.x, self.slope())
-        return inner(slope / self.problem.geometry.scale, slope) ** 0.5
+        return inner(slope if euclidean else slope / self.problem.geometry.scale, slope) ** 0.5
 
     def secant_gain(self, x: Array, slope: Array, value: float) -> float:
         """The decrease since the point x, which had this `slope` and `value`.

@@ -150,13 +150,29 @@ def test_dual_appa_keeps_the_duals_and_recentres_at_their_point():
     def point(u, centre):
         return (2 * centre - X.T @ u / len(X)) / (2 + L2)
 
-    u, centre = seen[0][0], ZERO
+    u, centre = -RIDGE.y, ZERO
     for given, its_point in seen:
         assert_allclose(given, u)
         assert_allclose(its_point, point(u, centre))
         u = 0.5 * u - 0.05 * RIDGE.y
         centre = point(u, centre)
     assert len(seen) == STAGES
+
+
+@pytest.mark.parametrize("weight", [2.0, 1e-6])
+def test_dual_appa_starts_from_the_derivatives_of_the_loss(weight):
+    seen = []
+
+    class Looks(Solver):
+        dual = True
+
+        def step(self, subproblem, u):
+            seen.append(u.copy())
+            return u
+
+    start, knobs = Start(np.full((10, 1), 0.5), np.zeros(1)), Knobs(weight, passes_per_stage=1)
+    fit(RIDGE.problem(), Looks(), DualAPPA, knobs, start=start, max_stages=1)
+    assert_allclose(seen[0], X @ (ZERO + 0.5) - RIDGE.y)
 
 
 CLASSICAL = {

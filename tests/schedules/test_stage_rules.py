@@ -35,14 +35,14 @@ def stages(case, name, schedule, knobs, count):
 
 
 def residual(case, dual, weight, smoothing, x, u):
-    """The duality gap, or the norm of the gradient on standardised columns."""
+    """The duality gap, or the Euclidean norm of the gradient."""
     X, y, ridge = case.X, case.y, 0.01 + weight
     if case is RIDGE:
         slopes, curvature = X @ x - y, 1.0
     else:
         slopes, curvature = -y * np.clip((1 - y * (X @ x)) / smoothing, 0, 1), smoothing
     if not dual:
-        return np.linalg.norm((X.T @ slopes / len(y) + ridge * x) / np.sqrt((X**2).mean(axis=0)))
+        return np.linalg.norm(X.T @ slopes / len(y) + ridge * x)
     loss = np.mean(slopes * (X @ x - y) - curvature * slopes**2 / 2)
     conjugate = np.mean(u * y + curvature * u**2 / 2)
     return loss + ridge * x @ x / 2 + conjugate + ((X.T @ u / len(y)) ** 2).sum() / (2 * ridge)
@@ -70,6 +70,17 @@ def test_adapt_stages_end_when_the_gap_or_gradient_has_fallen(
         assert all(value > factor * last for value in earlier)
         last, longest = final, max(longest, len(steps))
     assert longest > 1
+
+
+@pytest.mark.parametrize(("precondition", "power"), [(None, 0), (True, 1)])
+def test_the_gradient_rule_reads_the_euclidean_norm_unless_preconditioned(precondition, power):
+    problem = SVM.problem()
+    run, stage = begin(problem, SOLVERS["svrg"], 1.0, 1.0), Stage(steps=1)
+    schedule = AdaptSmooth(problem, run, Knobs(smoothing=8.0, precondition=precondition))
+    run.begin(schedule.subproblem(), False)
+    schedule.stage_over(stage, run.subproblem)
+    gradient = SVM.X.T @ SVM.y / 8 / len(SVM.y) / (SVM.X**2).mean(axis=0) ** (power / 2)
+    assert schedule._residual == pytest.approx(np.linalg.norm(gradient))
 
 
 @pytest.mark.parametrize("name", ["sdca", "svrg", "apcg"])
