@@ -34,6 +34,7 @@ def _descend(
     columns: Array,
     terms: Array,
     sweeps: int,
+    independent: bool,
     seed: int,
 ) -> tuple[Array, float, float, float]:
     """The block's new point, its progress, the final rate of that, and the sweeps' seconds."""
@@ -42,7 +43,7 @@ def _descend(
     block, state = slab_block(X, weights, geometry, loss), RowState(curvature=curvature)
     model = column_model(block, terms, columns, state, np.random.default_rng(seed))[0]
     began = perf_counter()
-    progress, rate = model.timed_sweeps(sweeps)
+    progress, rate = model.timed_sweeps(sweeps, independent)
     return model.point, progress, rate, perf_counter() - began
 
 
@@ -78,6 +79,7 @@ class SlabPlanner(Planner):
             Each([columns[block] - first for block, first in own]),
             Each([terms.take(coordinates, axis=1) for coordinates in chosen]),
             sweeps,
+            self.settings.as_printed,
             Each([draw_seed(self.context.rng) for _ in blocks]),
         )
         points, progress, rates, seconds = zip(*cluster.fetch(models), strict=True)

@@ -64,7 +64,7 @@ class RowACMRun(DualRun):
         model = (sub.primal(self.unshrunk), sub.metric, sigma, sub.smoothing, sub.anchor, sweeps)
         seeds = Each([draw_seed(self.context.rng) for _ in draws])
         self.state, (change, progress, rate) = self._data.run(
-            _improve, self.state, Each(draws), seeds, *model
+            _improve, self.state, Each(draws), seeds, *model, self.effort.as_printed
         )
         self.unshrunk += change
         self.count(sweeps * sum(draw.size for draw in draws) / self.problem.geometry.n_rows)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
 from appa_learn._schedules import AdaptReg, DualAPPA
+from appa_learn._solvers.acm.draws import block_groups, sweep_order
 from appa_learn._solvers.acm.effort import Effort
 from appa_learn._solvers.acm.settings import Settings
 from appa_learn.solvers import ACM
@@ -150,6 +152,52 @@ def test_adaptive_rules_approach_the_best_progress_per_cost(rule, cost_ratio):
         yields.append(progress(r) / (r + cost_ratio))
     sweeps = np.arange(1, 1000)
     assert np.mean(yields[200:]) > 0.9 * (progress(sweeps) / (sweeps + cost_ratio)).max()
+
+
+def test_the_printed_grad_rule_adds_the_gradient_of_progress_per_cost():
+    effort = Effort(Settings("grad", cost_ratio=3.0, as_printed=True))
+    effort.record(64.0, 24.0, 1.0, 1.0)
+    assert effort.sweeps == 1 + (24 * 4 - 64) / 4**2
+
+
+@pytest.mark.parametrize(("independent", "share"), [(False, 1.0), (True, 1 - np.exp(-1))])
+def test_independent_draws_miss_what_a_shuffled_pass_visits(independent, share):
+    items, rng = np.arange(4000), np.random.default_rng(0)
+    groups = [np.concatenate(group) for group in block_groups(items, rng, 20, 2, independent)]
+    assert all(len(set(group)) == 40 for group in groups)
+    for drawn in (np.concatenate(groups), sweep_order(items, rng, 1, independent)):
+        assert len(drawn) == 4000
+        assert len(set(drawn)) / 4000 == pytest.approx(share, abs=0.02)
+
+
+def test_as_printed_there_is_no_working_set():
+    case = Case("squared_error", "l1", shape=(40, 600))
+    run = begin(case.problem(), ACM("one", 100, curvature="bound", as_printed=True), 1e-6)
+    run.descend()
+    assert run.planner.effort.n_models == 7  # 601 columns, with the intercept's
+
+
+@pytest.mark.parametrize("rule", RULES[1:])
+@pytest.mark.parametrize(
+    ("case", "dual"), [(LASSO, False), (Case("log_loss", "l2"), False), (SVM, True)], ids=str
+)
+def test_as_printed_each_rule_reaches_the_optimum(rule, case, dual):
+    solver = ACM(rule, 35 if dual else 4, 4.0, dual, "bound", as_printed=True)
+    assert_optimal(case, fit(case.problem(n_threads=1 + RULES.index(rule) % 2), solver))
+
+
+@pytest.mark.parametrize("dual", [False, True])
+@pytest.mark.parametrize(
+    ("X", "as_printed", "left"),
+    [(np.eye(2), False, 0.0), (np.eye(2), True, 0.5), (np.ones((2, 2)), False, 0.0)],
+    ids=["apart", "apart_as_printed", "identical"],
+)
+def test_parallel_blocks_are_held_back_only_as_far_as_they_overlap(X, as_printed, left, dual):
+    data = LocalData(Design(X, None, False, False, 2), np.ones(2), make_loss("squared_error"))
+    solver = ACM("comp", 1, 8.0, dual, as_printed=as_printed)
+    run = begin(Problem(data, elastic_net(2, 0.0, 0.0)), solver, 1e-9)
+    run.step()
+    assert_allclose(1 - X @ run.x[:-1, 0], left, atol=1e-6)
 
 
 def test_a_block_too_large_for_memory_is_refused_with_its_size():

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._kernels.descent import GramCurvature
-from ..._problem.arrays import Array, draw_seed
+from ..._problem.arrays import Array, add_up, draw_seed, inner
 from ..._problem.threads import Threads
+from .draws import block_groups
 from .effort import Effort
 from .model import QuadraticModel
+from .overlap import Overlap
 
 
 def check_block_memory(side: int, n_threads: int, limit: float) -> None:
@@ -44,6 +46,18 @@ def block_from_columns(columns: Any, probabilities: Array | None) -> Array:
     return blocks.reshape(size * width, -1)
 
 
+class _BlockMove(NamedTuple):
+    coordinates: Array
+    point: Array
+    move: Array
+    trace: Array
+    progress: float
+    rate: float
+    seconds: float
+    # The move's squared norm in M.
+    squared_norm: float
+
+
 def sweep_blocks(
     model: QuadraticModel,
     block_matrix: Callable[[Array, Array], Array],
@@ -52,46 +66,51 @@ def sweep_blocks(
     gradient_work: float,
     effort: Effort,
     threads: Threads,
-    interrupted: Callable[[], bool],
+    enough: Callable[[], bool],
 ) -> None:
-    """Take each block of a random partition once, as many at a time as there are threads.
+    """Give each column about one turn in a block, with as many blocks at a time as threads.
 
     `block_matrix(slots, coordinates)` gives a block of M, and `gradient_work` is the cost of one
     entry of the model's gradient.
     """
-    slots = model.rng.permutation(len(model.point) // width)
-    blocks = [np.sort(slots[at : at + block_size]) for at in range(0, len(slots), block_size)]
 
-    def solve(task: tuple[Array, int, int]) -> tuple[Array, Array, Array, float, float, float]:
+    def solve(task: tuple[Array, float, int]) -> _BlockMove:
         block, sigma, seed = task
         chosen = (block[:, None] * width + np.arange(width)).ravel()
         terms = model.terms.take(chosen, axis=1)
         terms[0], terms[1] = model.point[chosen], model.gradient(chosen)
         matrix = np.multiply(block_matrix(block, chosen), sigma, order="C")
-        part, began = (
-            QuadraticModel(GramCurvature(matrix), terms, np.random.default_rng(seed)),
-            perf_counter(),
-        )
-        progress, rate = part.timed_sweeps(effort.sweeps)
-        seconds = perf_counter() - began
-        return (
-            chosen,
-            part.point,
-            model.trace_of(chosen, part.point - part.origin),
-            progress,
-            rate,
-            seconds,
-        )
+        part = QuadraticModel(GramCurvature(matrix), terms, np.random.default_rng(seed), model.unit)
+        began = perf_counter()
+        progress, rate = part.timed_sweeps(effort.sweeps, effort.as_printed)
+        seconds, move = perf_counter() - began, part.point - part.origin
+        measures = progress, rate, seconds, inner(move, part.trace) / sigma
+        return _BlockMove(chosen, part.point, move, model.trace_of(chosen, move), *measures)
 
-    for first in range(0, len(blocks), threads.count):
-        group = blocks[first : first + threads.count]
-        # Sigma, the number of blocks that move together, is the factor that is always safe.
-        results = threads.map(solve, [(block, len(group), draw_seed(model.rng)) for block in group])
-        for chosen, point, trace, *_ in results:
-            model.point[chosen] = point
-            model.trace += trace
-        progress, rate, seconds = np.mean([result[3:] for result in results], axis=0)
+    slots, overlap = np.arange(len(model.point) // width), Overlap(effort.as_printed)
+    for group in block_groups(slots, model.rng, block_size, threads.count, effort.as_printed):
+        sigma = overlap.sigma(len(group))
+        moves = threads.map(solve, [(np.sort(one), sigma, draw_seed(model.rng)) for one in group])
+        _take(model, moves, overlap, threads)
+        progress, rate, seconds = np.mean([(m.progress, m.rate, m.seconds) for m in moves], axis=0)
         side = len(group[0]) * width
         effort.record(progress, rate, 2 * gradient_work / side + 1e5 / side**2, seconds)
-        if interrupted():
+        if enough():
             return
+
+
+def _take(
+    model: QuadraticModel, moves: list[_BlockMove], overlap: Overlap, threads: Threads
+) -> None:
+    trace, share = add_up(each.trace for each in moves), 1.0
+    if len(moves) > 1:
+        joint = threads.map(
+            lambda each: inner(each.move, model.curvature.times_move(each.coordinates, trace)),
+            moves,
+        )
+        progress = sum(each.progress for each in moves) / model.unit
+        apart = sum(each.squared_norm for each in moves)
+        share = overlap.combine(len(moves), progress, apart, sum(joint))
+    for each in moves:
+        model.point[each.coordinates] = each.point - (1 - share) * each.move
+    model.trace += share * trace

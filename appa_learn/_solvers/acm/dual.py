@@ -9,13 +9,15 @@ import numpy as np
 
 from ..._kernels.sdca import sdca_steps
 from ..._problem import Problem, RowState, rowwise
-from ..._problem.arrays import Array, draw_seed
+from ..._problem.arrays import Array, draw_seed, inner
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block
 from ..dual_run import DualRun
-from ..orders import local_block, shuffled
+from ..orders import local_block
 from ..run import Context
-from .effort import Effort, split_tail
+from .draws import block_groups, split_tail, sweep_order
+from .effort import Effort
+from .overlap import Overlap
 from .settings import Settings
 
 
@@ -25,10 +27,11 @@ def improve_rows(
     rows: Array,
     x: Array,
     metric: Array,
-    sigma: int,
+    sigma: float,
     smoothing: float,
     anchor: RowState | None,
     sweeps: int,
+    independent: bool,
     seed: int,
 ) -> tuple[Array, float, float]:
     """Coordinate descent on the model of some rows' duals, which are changed in place.
@@ -45,9 +48,9 @@ def improve_rows(
     together = max(1, min(sweeps, 2**16 // len(rows)))
     progress = 0.0
     for done in range(0, sweeps - 1, together):
-        order = shuffled(rows, rng, min(together, sweeps - 1 - done))
+        order = sweep_order(rows, rng, min(together, sweeps - 1 - done), independent)
         progress += sdca_steps(*inputs, order)[0]
-    order, tail = shuffled(rows, rng), split_tail(len(rows))
+    order, tail = sweep_order(rows, rng, 1, independent), split_tail(len(rows))
     progress += sdca_steps(*inputs, order[:tail])[0]
     late = sdca_steps(*inputs, order[tail:])[0]
     return (local - x) / sigma, progress + late, late * len(rows) / (len(rows) - tail)
@@ -64,15 +67,14 @@ class DualACMRun(DualRun):
         threads, n_rows = self.block.design.threads, problem.geometry.n_rows
         self.condition_per_step = 1.0
         self._block_size = settings.block_size or -(-n_rows // threads.count)
+        self._overlap = Overlap(settings.as_printed)
 
     def step(self) -> float:
-        """Take each block of a random partition once."""
-        rows = shuffled(self.block.design.active_rows, self.context.rng)
-        size, count = self._block_size, self.block.design.threads.count
-        blocks = [rows[start : start + size] for start in range(0, len(rows), size)]
-        gain = 0.0
-        for first in range(0, len(blocks), count):
-            gain += self._improve(blocks[first : first + count])
+        """Give each row about one turn in a block."""
+        design, gain = self.block.design, 0.0
+        drawing = self._block_size, design.threads.count, self.effort.as_printed
+        for blocks in block_groups(design.active_rows, self.context.rng, *drawing):
+            gain += self._improve(blocks)
             if self.context.interrupted():
                 break
         self.moved()
@@ -80,14 +82,23 @@ class DualACMRun(DualRun):
 
     def _improve(self, blocks: Sequence[Array]) -> float:
         sub, geometry = self.subproblem, self.problem.geometry
-        # Sigma, the number of blocks that move together, is the factor that is always safe.
-        model = (sub.primal(self.unshrunk), sub.metric, len(blocks), sub.smoothing, sub.anchor)
-        sweeps, began = self.effort.sweeps, perf_counter()
+        u, sigma, sweeps = self.state.u, self._overlap.sigma(len(blocks)), self.effort.sweeps
+        model = (sub.primal(self.unshrunk), sub.metric, sigma, sub.smoothing, sub.anchor)
+        effort = sweeps, self.effort.as_printed
+        before, began = [u[rows] for rows in blocks], perf_counter()
         results = self.block.design.threads.map(
-            lambda task: improve_rows(self.block, self.state.u, task[0], *model, sweeps, task[1]),
+            lambda task: improve_rows(self.block, u, task[0], *model, *effort, task[1]),
             [(rows, draw_seed(self.context.rng)) for rows in blocks],
         )
         change, progress, rate = (sum(parts) for parts in zip(*results, strict=True))
+        if len(blocks) > 1:
+            apart = sum(inner(sub.ridge * own, own) for own, _, _ in results)
+            joint = inner(sub.ridge * change, change)
+            taken = self._overlap.combine(len(blocks), progress, apart, joint)
+            if taken < 1:
+                change *= taken
+                for rows, old in zip(blocks, before, strict=True):
+                    u[rows] = old + taken * (u[rows] - old)
         self.unshrunk += change
         share = len(blocks[0]) / geometry.n_rows
         self.count(sweeps * share * len(blocks))

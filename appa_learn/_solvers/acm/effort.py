@@ -15,7 +15,7 @@ class Effort:
 
     def __init__(self, settings: Settings) -> None:
         self.rule = "mult" if settings.rule == "auto" else settings.rule
-        self._given = settings.cost_ratio
+        self._given, self.as_printed = settings.cost_ratio, settings.as_printed
         self.cost_ratio = 1.0 if isinstance(self._given, str) else float(self._given)
         self._wanted = 1.0
         self._clock: float | None = None
@@ -37,8 +37,11 @@ class Effort:
         self._clock = now
         if progress <= 0:
             return
-        # The paper's gradient of p(r) / (r + c), taken in logarithms so that it has no units.
-        slope = sweeps * (rate / progress - 1 / (sweeps + self.cost_ratio))
+        cost = sweeps + self.cost_ratio
+        # The gradient of p(r) / (r + c). In logarithms it has the same sign, and no units.
+        slope = (rate * cost - progress) / cost**2
+        if not self.as_printed:
+            slope *= sweeps * cost / progress
         if self.rule == "grad":
             self._wanted += slope
         elif slope <= 0:
@@ -46,8 +49,3 @@ class Effort:
         else:
             self._wanted += 1 if self.rule == "add" else self._wanted
         self._wanted = min(max(self._wanted, 1.0), _MOST_SWEEPS)
-
-
-def split_tail(length: int) -> int:
-    """Where the last tenth of a sweep begins: its progress gives the paper's p'(r)."""
-    return length - max(length // 10, 1)

@@ -8,7 +8,7 @@ from ..._kernels.descent import Curvature
 from ..._problem import StageProblem
 from ..._problem.arrays import Array
 from ..orders import shuffled
-from .effort import split_tail
+from .draws import split_tail, sweep_order
 
 
 def model_terms(subproblem: StageProblem, x: Array, slope: Array, columns: Array) -> Array:
@@ -27,8 +27,11 @@ def model_terms(subproblem: StageProblem, x: Array, slope: Array, columns: Array
 class QuadraticModel:
     """Equation 3 of the paper, with the current `point` and its `trace`."""
 
-    def __init__(self, curvature: Curvature, terms: Array, rng: np.random.Generator) -> None:
-        self.curvature, self.terms, self.rng = curvature, terms, rng
+    def __init__(
+        self, curvature: Curvature, terms: Array, rng: np.random.Generator, unit: float = 1.0
+    ) -> None:
+        """The model has been divided by `unit`."""
+        self.curvature, self.terms, self.rng, self.unit = curvature, terms, rng, unit
         self.origin, self.slope, self.ridge, self.lower, self.upper = terms
         self.point, self.trace = self.origin.copy(), np.zeros(curvature.trace_size)
         self.everything = np.arange(len(self.point))
@@ -39,13 +42,13 @@ class QuadraticModel:
         """Coordinate descent in random order. Returns the decrease."""
         return self._descend(shuffled(chosen, self.rng, times))
 
-    def timed_sweeps(self, times: int) -> tuple[float, float]:
-        """Returns the decrease, and its rate per sweep at the end."""
-        order = shuffled(self.everything, self.rng, times)
+    def timed_sweeps(self, times: int, independent: bool) -> tuple[float, float]:
+        """Returns the decrease in the objective's units, and its rate per sweep at the end."""
+        order = sweep_order(self.everything, self.rng, times, independent)
         size = len(self.everything)
         tail = len(order) - size + split_tail(size)
         early, late = self._descend(order[:tail]), self._descend(order[tail:])
-        return early + late, late * size / (len(order) - tail)
+        return self.unit * (early + late), self.unit * late * size / (len(order) - tail)
 
     def _descend(self, order: Array) -> float:
         self.visits += len(order)

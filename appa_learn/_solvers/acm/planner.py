@@ -65,7 +65,7 @@ def column_model(
         curvature: Curvature = ColumnCurvature(as_rows(matrix))
     else:
         curvature = SoftmaxCurvature(as_rows(matrix), probabilities)
-    return QuadraticModel(curvature, terms, rng), matrix, probabilities
+    return QuadraticModel(curvature, terms, rng, unit), matrix, probabilities
 
 
 class Planner:
@@ -126,7 +126,7 @@ class Planner:
         return self._with_columns(self.data.block, terms, columns, state, accuracy)
 
     def _columns(self, subproblem: StageProblem, x: Array, slope: Array) -> Array:
-        if self.problem.penalty.smooth:
+        if self.problem.penalty.smooth or self.settings.as_printed:
             return self._live
         # On few columns, one matrix for all of them is cheaper than a new one for each set.
         n_rows, size = self.problem.geometry.n_rows, len(self._live) * x.shape[1]
@@ -243,6 +243,11 @@ class Planner:
             model.terms[1:] /= logistic.flattening(block.design.weights, before, state)
         logistic.restrain_flat_columns(model, matrix, _curved_rows(block, state)[1])
 
+    def _is_stale(self) -> bool:
+        """As printed, a block gets the loss's own gradient, which the model's is if quadratic."""
+        inexact = self.settings.as_printed and not self.problem.loss.quadratic
+        return inexact or self.context.interrupted()
+
     def _follow_rule(
         self,
         model: QuadraticModel,
@@ -253,10 +258,10 @@ class Planner:
         if size is not None:
             sweep_blocks(
                 model, block_matrix, size, width, visit_work, self.effort, self._threads,
-                self.context.interrupted,
+                self._is_stale,
             )  # fmt: skip
             return
         began = perf_counter()
-        progress, rate = model.timed_sweeps(self.effort.sweeps)
+        progress, rate = model.timed_sweeps(self.effort.sweeps, self.settings.as_printed)
         ratio = (2 * self.data.pass_work + CALL_WORK) / (len(model.point) * (visit_work + 50))
         self.effort.record(progress, rate, ratio, perf_counter() - began)

@@ -12,11 +12,12 @@ class Settings:
     cost_ratio: float | str = "auto"
     fixed_bound: bool = False
     memory_limit: float = 2.0**28  # bytes
+    as_printed: bool = False
 
     @property
     def by_rule(self) -> bool:
         """Whether a model gets a number of sweeps, as in the paper, rather than an accuracy."""
-        return self.rule != "auto" or self.block_size is not None
+        return self.rule != "auto" or self.block_size is not None or self.as_printed
 
     @property
     def needs(self) -> tuple[Need, ...]:

@@ -25,14 +25,13 @@ class ACM(Solver):
     ----------
     rule : {"auto", "one", "comp", "add", "mult", "grad"}, default="auto"
         How many sweeps of coordinate descent a model gets: one, as many as the cost ratio, or a
-        number that the paper's three adaptive rules change after each model (section 7); "grad"
-        takes its gradient in logarithms, so that it does not depend on the objective's units.
+        number that the paper's three adaptive rules change after each model (section 7).
         "auto" solves the model to a relative accuracy, by factorisation or conjugate gradients
         where those are cheaper; on blocks and in the dual it is "mult".
     block_size : int or None, default=None
         The number of columns in a block, or of rows if `dual`. Blocks are taken `n_jobs` at a
-        time, on threads, with their curvature multiplied by that number (section 6). None makes
-        one block of the columns, or `n_jobs` blocks of the rows.
+        time, on threads, with their curvature multiplied by a factor sigma that follows how much
+        they overlap (section 6). None makes one block of the columns, or `n_jobs` of the rows.
     cost_ratio : float, "auto" or "clock", default="auto"
         The cost of a model's gradient, in sweeps. "auto" counts work, so that a seed reproduces
         a fit. "clock" measures time.
@@ -44,6 +43,11 @@ class ACM(Solver):
     memory_limit : float, default=256
         The most memory, in MiB, for curvature matrices. Past it, M is never formed, and a
         `block_size` that needs more is refused.
+    as_printed : bool, default=False
+        Give up four improvements on the paper. Blocks and coordinates are then drawn
+        independently, not in shuffled passes. There is no working set. Sigma is the number of
+        blocks. And "grad" adds the plain gradient, which has the objective's units, not the one
+        in logarithms. The paper's experiment also has `block_size=100` and `curvature="bound"`.
 
     Examples
     --------
@@ -56,6 +60,8 @@ class ACM(Solver):
     True
     """
 
+    as_printed = False  # for a pickle of 0.1.0
+
     def __init__(
         self,
         rule: str = "auto",
@@ -64,6 +70,7 @@ class ACM(Solver):
         dual: bool = False,
         curvature: str = "local",
         memory_limit: float = 256,
+        as_printed: bool = False,
     ) -> None:
         self.rule = rule
         self.block_size = block_size
@@ -71,21 +78,21 @@ class ACM(Solver):
         self.dual = dual
         self.curvature = curvature
         self.memory_limit = memory_limit
+        self.as_printed = as_printed
 
     def _settings(self) -> Settings:
         check_choice(self.rule, "rule", ("auto", *RULES))
         check_choice(self.curvature, "curvature", ("local", "bound"))
-        if self.dual not in (False, True):
-            raise ValueError(f"`dual` must be True or False, not {self.dual!r}.")
+        for name in ("dual", "as_printed"):
+            if getattr(self, name) not in (False, True):
+                raise ValueError(f"`{name}` must be True or False, not {getattr(self, name)!r}.")
         if self.block_size is not None:
             check_count(self.block_size, "block_size", "None")
         if self.cost_ratio not in ("auto", "clock"):
             check_positive(self.cost_ratio, "cost_ratio", "'auto' or 'clock'")
         check_positive(self.memory_limit, "memory_limit", "")
-        fixed = self.curvature == "bound"
-        return Settings(
-            self.rule, self.block_size, self.cost_ratio, fixed, self.memory_limit * 2**20
-        )
+        fixed, limit = self.curvature == "bound", self.memory_limit * 2**20
+        return Settings(self.rule, self.block_size, self.cost_ratio, fixed, limit, self.as_printed)
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         return (DualACMRun if self.dual else ACMRun)(problem, x, context, self._settings())
