@@ -16,8 +16,9 @@ BLOCK = 100
 TARGET = 1e-4
 # The order of the blocks moves one run's cost by more than some rules differ.
 SEEDS = range(4)
-# "Nearly always" is taken to mean this share of the comparisons.
-NEARLY_ALWAYS = 0.8
+# The pass mark, from section 8.2: "mult" beats both fixed rules in almost all cases, apart from
+# the ratios of 2 or less that it concedes to "one". "Almost all" allows one miss in the other nine.
+JUDGED, CONCEDED, MISSES = "mult", 2, 1
 # The subproblem must be smooth and strongly convex, which amounts far below the target ensure.
 _KNOBS = Knobs(proximal_weight=1e-12, smoothing=1e-12, passes_per_stage=ENDLESS, adaptive=False)
 
@@ -36,7 +37,7 @@ def _counts(task: Task, rule: str, ratio: float, seed: int) -> np.ndarray:
 
     The error is known only after each pass over the blocks, so its logarithm is interpolated.
     """
-    solver = ACM(rule, BLOCK, float(ratio), dual=task.loss == "hinge", curvature="bound")
+    solver = ACM(rule, BLOCK, float(ratio), task.loss == "hinge", "bound", as_printed=True)
     errors, counts = [task.objective(np.zeros(task.X.shape[1]))], [np.zeros(2)]
 
     def enough(run: Run, passes: float) -> bool:
@@ -84,19 +85,20 @@ def rules() -> Finding:
         upper.set(title=name)
         lower.set(xlabel="cost ratio")
         best_fixed = np.minimum(*(costs[rule] for rule in FIXED))
-        won = np.array([costs[rule] < best_fixed for rule in ADAPTIVE])
+        won = np.array([costs[rule] < best_fixed for rule in ADAPTIVE])[:, RATIOS > CONCEDED]
         cheapest = np.min(list(costs.values()), axis=0)
         worst = {rule: max(worst[rule], (costs[rule] / cheapest).max()) for rule in worst}
-        rows.append([name, *(f"{count} of {len(RATIOS)}" for count in won.sum(axis=1))])
-        checks.append(won.mean() >= NEARLY_ALWAYS)
-        wins.extend(won.flat)
+        rows.append([name, *(f"{count} of {won.shape[1]}" for count in won.sum(axis=1))])
+        checks.append((~won[ADAPTIVE.index(JUDGED)]).sum() <= MISSES)
+        wins.extend(won[ADAPTIVE.index(JUDGED)])
     axes[0, 0].set(ylabel='cost, % of "one"')
     axes[1, 0].set(ylabel="mean sweeps a model")
     legend_below(figure, len(worst))
     regrets = ", ".join(f"``{rule}`` {factor:.1f}" for rule, factor in worst.items())
     summary = (
-        f"An adaptive rule costs less than both fixed rules in {sum(wins)} of {len(wins)} "
-        f"comparisons. Each rule's worst cost, as a multiple of the cheapest rule's: {regrets}."
+        f"Above a ratio of {CONCEDED}, ``{JUDGED}`` costs less than both fixed rules in "
+        f"{sum(wins)} of {len(wins)} comparisons. Each rule's worst cost, as a multiple of the "
+        f"cheapest rule's: {regrets}."
     )
     header = ["Ratios at which it beats both", *(f"``{rule}``" for rule in ADAPTIVE)]
     return Finding(checks, summary, header, rows, figure)
