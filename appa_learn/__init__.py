@@ -5,29 +5,29 @@ scikit-learn's own. The inner solvers are in :mod:`appa_learn.solvers`.
 """
 
 from appa_learn import solvers
-from appa_learn._estimators.adapt_reg import (
+from appa_learn._estimators.public.adapt_reg import (
     AdaptRegElasticNet,
     AdaptRegLasso,
     AdaptRegLogisticRegression,
 )
-from appa_learn._estimators.adapt_smooth import (
+from appa_learn._estimators.public.adapt_smooth import (
     AdaptSmoothQuantileRegressor,
     AdaptSmoothSVC,
     AdaptSmoothSVR,
 )
-from appa_learn._estimators.appa import (
+from appa_learn._estimators.public.appa import (
     APPAClassifier,
     APPARegressor,
     DualAPPAClassifier,
     DualAPPARegressor,
 )
-from appa_learn._estimators.cv import (
+from appa_learn._estimators.public.cv import (
     AdaptRegElasticNetCV,
     AdaptRegLassoCV,
     APPAClassifierCV,
     APPARegressorCV,
 )
-from appa_learn._estimators.path import RegularizationPath, regularization_path
+from appa_learn._estimators.public.path import RegularizationPath, regularization_path
 from appa_learn._schedules import minimize
 
 __version__ = "0.1.0"

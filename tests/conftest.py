@@ -1,4 +1,12 @@
 import pytest
 
+from appa_learn._estimators.fitting import threads
+
 # Shared helpers get pytest's detailed assertion messages too.
 pytest.register_assert_rewrite("tests.solvers.fitting")
+
+
+@pytest.fixture(autouse=True)
+def threads_on_small_data(monkeypatch):
+    """A small fit ignores n_jobs, but the tests' small data must reach the threads."""
+    monkeypatch.setattr(threads, "_LEAST_WORK", 0)

@@ -37,6 +37,14 @@ def test_the_core_imports_only_from_its_own_layer_and_below(layer):
     assert paths and not upward
 
 
+def test_the_packages_of_the_estimators_import_one_way():
+    packages = ("public", "base", "fitting", "watching")
+    for position, package in enumerate(packages):
+        above = tuple(f"appa_learn._estimators.{name}" for name in packages[:position])
+        for path in (ROOT / "_estimators" / package).glob("*.py"):
+            assert not [name for name in imported_names(path) if name.startswith(above)]
+
+
 @pytest.mark.parametrize(
     "public", [appa_learn.minimize, *(getattr(solvers, name) for name in solvers.__all__)]
 )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -31,9 +32,8 @@ _CUMULATIVE = ("passes", "solver_passes", "solver_seconds")
 class _Logbook:
     """An observer that keeps the history and the best model across attempts."""
 
-    def __init__(self, data: ChunkedData, start: Start | None, observer: Observer) -> None:
+    def __init__(self, data: ChunkedData, start: Start | None, observer: Observer | None) -> None:
         self.start, self._observer, self._cluster = start, observer, data.cluster
-        self.note, self.cancelled = observer.note, observer.cancelled
         self.rows: list[dict[str, float]] = []
         self._began, self._first_round = perf_counter(), data.cluster.rounds
         self._carried = dict.fromkeys(_CUMULATIVE, 0.0)
@@ -44,7 +44,14 @@ class _Logbook:
         row["rounds"] = self._cluster.rounds - self._first_round
         self.rows.append(row)
         self.start = Start(*model())
-        return self._observer.stage(row, model)
+        return self._observer is not None and self._observer.stage(row, model)
+
+    def note(self, text: str) -> None:
+        if self._observer is not None:
+            self._observer.note(text)
+
+    def cancelled(self) -> bool:
+        return self._observer is not None and self._observer.cancelled()
 
     def resume(self) -> None:
         self.note("a worker died with part of the solver's state; resuming from the best model")
@@ -60,7 +67,7 @@ def solve(
     limits: Limits,
     rng: np.random.Generator,
     start: Start | None,
-    observer: Observer,
+    observer: Observer | None,
 ) -> Solution:
     """As `schedules.solve`. The history also counts `rounds`."""
     data = chunked(problem)
@@ -82,3 +89,6 @@ def solve(
             history = {name: np.array([row[name] for row in log.rows]) for name in log.rows[0]}
             ending = solution.coef, solution.intercept, solution.objective, solution.lower_bound
             return replace(solution, history=history).revised(*ending)
+
+
+solve_path = partial(schedules.solve_path, solve=solve)

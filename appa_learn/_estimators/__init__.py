@@ -1,4 +1,7 @@
-"""scikit-learn's face: parameters, validation, labels, fitted attributes and cross-validation.
+"""scikit-learn's face. Each package imports only from those after it:
 
-Internal. The estimators are public only as ``appa_learn.<name>``.
+- `public`: the classes that users see, each with its parameters and what they mean;
+- `base`: ``fit``, cross-validation and prediction, with the checks of parameters and input;
+- `fitting`: from a specification and a sample to solutions, with no estimator in sight;
+- `watching`: the progress display and callbacks.
 """

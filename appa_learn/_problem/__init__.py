@@ -6,6 +6,7 @@ from .design import Design
 from .elastic_net import elastic_net
 from .losses import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Loss, fits_classes_jointly, make_loss
 from .objective import Problem
+from .penalties import make_penalty
 from .penalty import PenaltyTerm
 from .stage_problem import StageProblem
 from .statistics import check_compressed
@@ -27,4 +28,5 @@ __all__ = [
     "REGRESSION_LOSSES",
     "fits_classes_jointly",
     "make_loss",
+    "make_penalty",
 ]

@@ -42,6 +42,39 @@ def read_weights(weights: Any, name: str, length: int, unit: str) -> np.ndarray 
     return values
 
 
+def read_bounds(bounds: Any, positive: bool, length: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Check `bounds`, and return a lower and an upper limit for each feature."""
+    if bounds is None:
+        return None
+    try:
+        lower, upper = (np.asarray(limit, dtype=np.float64) for limit in bounds)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"bounds must be a pair (lower, upper) of numbers or arrays: {error}"
+        ) from None
+    for limit in (lower, upper):
+        if limit.shape not in ((), (length,)):
+            raise ValueError(
+                f"Each of bounds must be a number or one per feature, shape ({length},). "
+                f"Got shape {limit.shape}."
+            )
+        if np.isnan(limit).any():
+            raise ValueError(
+                "bounds contains NaN or None. Use -numpy.inf or numpy.inf for no limit."
+            )
+    lower, upper = (
+        np.full(length, np.maximum(lower, 0) if positive else lower),
+        np.full(length, upper),
+    )
+    if (empty := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        j = empty.argmax()
+        raise ValueError(
+            f"bounds{' and positive=True' * bool(positive)} leave no value for feature {j}: "
+            f"its lower limit is {lower[j]:g} and its upper limit {upper[j]:g}."
+        )
+    return lower, upper
+
+
 def refuse_non_finite(X: Any, names: np.ndarray | None) -> None:
     """Raise a ValueError that names a column with NaN or infinity, if there is one."""
     for kind, found in (("NaN (a missing value)", np.isnan), ("infinity", np.isinf)):

@@ -39,6 +39,8 @@ class PenaltyTerm(ABC):
     """
 
     constrained = False
+    # Whether it ties the columns of a 2-D y together, so that they make one problem.
+    joins_targets = False
 
     @property
     @abstractmethod

@@ -24,6 +24,17 @@ class Sample(ABC):
     target_shape: tuple[int, ...]
     # The sample weight of each label. In regression there is one entry, for all rows.
     totals: Array
+    # The sample weights, checked if they are in this process; None for ones.
+    weights: Any = None
+    # The names of the columns, for errors.
+    names: Array | None = None
+
+    @property
+    def width(self) -> int:
+        """The rows of a model's ``coef_``: one for each target, or class beyond a pair."""
+        if self.labels is None:
+            return self.target_shape[0] if self.target_shape else 1
+        return len(self.labels) if len(self.labels) > 2 else 1
 
     @abstractmethod
     def design(
@@ -32,15 +43,15 @@ class Sample(ABC):
         """X, with each row's sample weight multiplied by its label's entry in `factors`."""
 
     @abstractmethod
-    def dataset(self, design: Any, loss: Loss, targets: int | Array) -> Dataset:
-        """Join a design to a column of y, by its number, or to a target for each label."""
+    def dataset(self, design: Any, loss: Loss, targets: int | slice | Array) -> Dataset:
+        """Join a design to one or all columns of y, or to a target for each label."""
 
 
 class LocalSample(Sample):
     """A sample in this process.
 
     The values and indices of X are left for `Design` to check, in the pass it makes anyway. `y`
-    holds float64 targets, or each row's position in `labels`. The column `names` are for errors.
+    holds float64 targets, or each row's position in `labels`.
     """
 
     def __init__(
@@ -76,7 +87,7 @@ class LocalSample(Sample):
             refuse_non_finite_dense(self.X, self.names)
             raise
 
-    def dataset(self, design: Design, loss: Loss, targets: int | Array) -> LocalData:
-        if not isinstance(targets, int):
+    def dataset(self, design: Design, loss: Loss, targets: int | slice | Array) -> LocalData:
+        if isinstance(targets, np.ndarray):
             return LocalData(design, targets[self.y], loss)
         return LocalData(design, self.y[:, targets] if self.target_shape else self.y, loss)

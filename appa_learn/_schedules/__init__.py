@@ -2,7 +2,7 @@
 
 from .black_box import minimize
 from .loop import Limits, Observer, Solution, Start
-from .path import Path
+from .path import PathSolution, solve_path
 from .printed import APPA, AcceleratedAPPA, AdaptReg, AdaptSmooth, DualAPPA, JointAdaptRegSmooth
 from .rebased import solve
 from .schedule import Knobs, Schedule
@@ -17,10 +17,11 @@ __all__ = [
     "Knobs",
     "Limits",
     "Observer",
-    "Path",
+    "PathSolution",
     "Schedule",
     "Solution",
     "Start",
     "minimize",
     "solve",
+    "solve_path",
 ]

@@ -29,6 +29,8 @@ HISTORY_COLUMNS = (
     "proximal_weight",
     "smoothing",
 )
+# The reasons for stopping that meet the stopping rule.
+CONVERGED = frozenset({"gap", "optimality_test"})
 
 
 class Observer(Protocol):
@@ -72,7 +74,7 @@ class Solution:
 
     @property
     def converged(self) -> bool:
-        return self.reason in ("gap", "optimality_test")
+        return self.reason in CONVERGED
 
     @property
     def n_stages(self) -> int:

@@ -4,65 +4,90 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._problem import Problem
+from .._problem.arrays import Array
 from .._solvers import Solver
-from .._solvers.run import Shortcut
 from .automatic import is_automatic
-from .loop import HISTORY_COLUMNS, Limits, Observer, Solution, Start
+from .loop import Limits, Observer, Solution, Start
 from .rebased import solve
 from .schedule import Knobs, Schedule
 
 
-class Path:
-    """Takes the solver's shortcut if it has one. What that cannot certify goes to the schedule."""
+class PathObserver(Observer, Protocol):
+    def reached(self, position: int) -> None:
+        """The strengths before `position` are done."""
 
-    def __init__(
-        self,
-        length: int,
-        schedule: type[Schedule],
-        knobs: Knobs,
-        solver: Solver,
-        limits: Limits,
-        solve: Callable[..., Solution] = solve,
-    ) -> None:
-        """`solve` is the loop, or on Dask the loop with its recovery from lost workers."""
-        self._length, self._schedule, self._knobs = length, schedule, knobs
-        self._solver, self._limits, self._solve = solver, limits, solve
-        self._shortcut: Shortcut | None = None
-        self._start: Start | None = None
 
-    def solve(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> Solution:
-        schedule, knobs = self._schedule, self._knobs
-        needs_stages = schedule.needs_dual or knobs.passes_per_stage or not knobs.preconditioned
-        if self._start is None and not needs_stages and is_automatic(problem, schedule, knobs):
-            self._shortcut = self._solver._shortcut(problem, self._length, observer.note)
-        solution = self._by_shortcut(problem, rng, observer) or self._solve(
-            problem, schedule, knobs, self._solver, self._limits, rng, self._start, observer
-        )
-        self._start = solution.start
-        return solution
+class PathSolution(NamedTuple):
+    """A row per strength. One that was never reached has the last model, and no objective."""
 
-    def _by_shortcut(
-        self, problem: Problem, rng: np.random.Generator, observer: Observer
-    ) -> Solution | None:
-        if self._shortcut is None:
-            return None
-        began, tol, deadline = perf_counter(), self._limits.tol, self._limits.deadline or np.inf
-        x, objective, gap = self._shortcut.solve(
-            problem, tol, rng, lambda: observer.cancelled() or perf_counter() >= deadline
-        )
-        if gap == np.inf:
-            return None
-        coef, intercept = problem.to_model(x)
-        self._start = Start(coef, intercept, problem.data)
-        if not gap <= tol * objective:
-            return None
-        row = dict.fromkeys(HISTORY_COLUMNS, 0.0)
-        row.update(seconds=perf_counter() - began, objective=objective, dual_gap=gap)
-        observer.stage(row, lambda: (coef, intercept))
-        history = {name: np.array([value]) for name, value in row.items()}
-        name = self._shortcut.name
-        return Solution(coef, intercept, objective, gap, "gap", name, history, self._start)
+    coefs: Array  # (n_alphas, n_features, width)
+    intercepts: Array
+    objectives: Array
+    dual_gaps: Array
+    reasons: list[str]
+    n_stages: Array
+
+
+def solve_path(
+    problem: Problem,
+    alphas: Array,
+    schedule: type[Schedule],
+    knobs: Knobs,
+    solver: Solver,
+    limits: Limits,
+    rng: np.random.Generator,
+    observer: PathObserver | None = None,
+    solve: Callable[..., Solution] = solve,
+) -> PathSolution:
+    """Minimise `problem` with its penalty times each of `alphas`, which must not rise.
+
+    The solver's shortcut is taken if it has one. What that cannot certify goes to `solve`: the
+    loop, or on Dask the loop with its recovery from lost workers.
+    """
+    length, width, deadline = len(alphas), problem.loss.width, limits.deadline or np.inf
+    coefs, intercepts = (
+        np.empty((length, problem.geometry.size - 1, width)),
+        np.empty((length, width)),
+    )
+    objectives, gaps = np.full((2, length), np.nan)
+    reasons, n_stages = ["gap"] * length, np.zeros(length, dtype=np.intp)
+
+    def interrupted() -> bool:
+        return perf_counter() >= deadline or (observer is not None and observer.cancelled())
+
+    shortcut, start = None, None
+    needs_stages = schedule.needs_dual or knobs.passes_per_stage or not knobs.preconditioned
+    for i, alpha in enumerate(alphas.tolist()):
+        if i and interrupted():
+            # Even a gap would cost passes over X.
+            coefs[i:], intercepts[i:] = coefs[i - 1], intercepts[i - 1]
+            reasons[i:] = ["max_time" if perf_counter() >= deadline else "stopped"] * (length - i)
+            break
+        if observer:
+            observer.reached(i)
+        scaled = Problem(problem.data, problem.penalty.scaled(alpha))
+        if not i and not needs_stages and is_automatic(scaled, schedule, knobs):
+            shortcut = solver._shortcut(
+                scaled, length, observer.note if observer else lambda _: None
+            )
+        if shortcut is not None:
+            x, objective, gap = shortcut.solve(scaled, limits.tol, rng, interrupted)
+            if gap < np.inf:
+                start = Start(*scaled.to_model(x), scaled.data)
+            if start is not None and gap <= limits.tol * objective < np.inf:
+                coefs[i], intercepts[i] = start.coef, start.intercept
+                objectives[i], gaps[i], n_stages[i] = objective, gap, 1
+                if observer:
+                    row = {"objective": objective, "dual_gap": gap}
+                    observer.stage(row, lambda i=i: (coefs[i], intercepts[i]))  # type: ignore[misc]
+                continue
+        found = solve(scaled, schedule, knobs, solver, limits, rng, start, observer)
+        coefs[i], intercepts[i], start = found.coef, found.intercept, found.start
+        objectives[i], gaps[i] = found.objective, found.dual_gap
+        reasons[i], n_stages[i] = found.reason, found.n_stages
+    return PathSolution(coefs, intercepts, objectives, gaps, reasons, n_stages)

@@ -159,4 +159,4 @@ def _score_name(estimator: Any) -> str:
         return estimator.scoring if isinstance(estimator.scoring, str) else "score"
     if is_classifier(estimator):
         return "accuracy"
-    return f"minus mean {'pinball loss' if estimator.loss == 'quantile' else 'squared error'}"
+    return "minus " + estimator._specify().make_loss().error_name.replace("Mean", "mean")

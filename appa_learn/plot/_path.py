@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from appa_learn._estimators.path import RegularizationPath, regularization_path
+from appa_learn._estimators.public.path import RegularizationPath, regularization_path
 from appa_learn._problem.inputs import column_names
 from appa_learn.plot._axes import (
     add_legend,

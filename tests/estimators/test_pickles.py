@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from appa_learn import APPARegressor, regularization_path
-from appa_learn._estimators import base
+from appa_learn._estimators.base import linear_model
 from appa_learn.solvers import ACM
-from tests.estimators.support import ESTIMATORS, small
+from tests.estimators.support import ESTIMATORS, load, small
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -44,9 +45,9 @@ def test_a_path_pickles_by_its_public_name():
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(base, "PICKLE_FORMAT", base.PICKLE_FORMAT + 1)
+        patch.setattr(linear_model, "PICKLE_FORMAT", linear_model.PICKLE_FORMAT + 1)
         future = pickle.dumps(APPARegressor())
-    with pytest.raises(ValueError, match="format 2.*Upgrade"):
+    with pytest.raises(ValueError, match="format 3.*Upgrade"):
         pickle.loads(future)
 
 
@@ -59,3 +60,14 @@ def test_the_stored_models_open_and_predict_the_same():
         method = getattr(model, "decision_function", model.predict)
         np.testing.assert_allclose(method(stored["X"]), expected, rtol=1e-12, atol=1e-12)
         assert model.get_params()["random_state"] == 0
+
+
+def test_models_of_format_1_get_the_new_parameters_and_fit_again():
+    X, y = load("iris")
+    for model in pickle.loads((FIXTURES / "format_1.pickle").read_bytes()):
+        state, fresh = vars(model), vars(type(model)())
+        assert fresh.keys() <= state.keys() and state["bounds"] is None
+        if "APPA" in type(model).__name__:
+            assert state["penalty"] is None and state.get("power", 1.5) == 1.5
+        objective = model.objective_
+        assert clone(model).fit(X, y).objective_ == pytest.approx(objective, rel=2e-4)

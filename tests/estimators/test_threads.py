@@ -14,8 +14,8 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from appa_learn import APPAClassifier, APPAClassifierCV
-from appa_learn._estimators import run, threads
-from appa_learn._estimators.threads import map_on_threads, single_threaded_blas
+from appa_learn._estimators.fitting import fitter, threads
+from appa_learn._estimators.fitting.threads import map_on_threads, single_threaded_blas
 from tests.estimators.support import SOLVERS, load
 
 
@@ -51,15 +51,15 @@ def test_eight_fits_at_once_give_identical_models(solver, two_blas_threads):
 def test_problems_and_folds_run_side_by_side_with_one_blas_thread(
     model, monkeypatch, two_blas_threads
 ):
-    seen, solve, both_running = [], run.solve, threading.Barrier(2, timeout=10)
+    seen, pose, both_running = [], fitter.Tasks.data, threading.Barrier(2, timeout=10)
 
     def spy(*args, **kwargs):
         seen.append(blas_threads())
         if len(seen) <= 2:
             both_running.wait()
-        return solve(*args, **kwargs)
+        return pose(*args, **kwargs)
 
-    monkeypatch.setattr(run, "solve", spy)
+    monkeypatch.setattr(fitter.Tasks, "data", spy)
     clone(model).set_params(n_jobs=2).fit(*load("wine"))
     assert seen[:2] == [{1}, {1}] and blas_threads() == {2}
 
@@ -103,6 +103,15 @@ def test_a_blas_with_a_setting_per_thread_is_limited_in_every_job(monkeypatch):
     monkeypatch.setattr(threads, "ThreadpoolController", controller)
     assert map_on_threads(lambda _: library.num_threads, 3, 2, threading.Event()) == [1, 1, 1]
     assert library.num_threads == 4
+
+
+@pytest.mark.parametrize("model", [APPAClassifier("hinge"), APPAClassifierCV(alphas=3)])
+@pytest.mark.parametrize("n_jobs", [None, -1])
+def test_a_small_fit_starts_no_thread_and_inspects_nothing(model, n_jobs, monkeypatch):
+    monkeypatch.undo()
+    for name in ("joblib", "ThreadpoolController", "ThreadPoolExecutor"):
+        monkeypatch.delattr(threads, name)
+    assert clone(model).set_params(n_jobs=n_jobs).fit(*load("iris")).converged_
 
 
 def test_no_n_jobs_follows_joblib(monkeypatch):

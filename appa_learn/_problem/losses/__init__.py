@@ -28,7 +28,7 @@ class _Parameters(NamedTuple):
 
 def _huber(given: _Parameters) -> Loss:
     if not given.epsilon > 0:
-        raise ValueError(f"With loss='huber', `epsilon` must be above 0, not {given.epsilon!r}.")
+        raise ValueError(f"'epsilon' must be above 0 with loss='huber', not {given.epsilon!r}.")
     return ResidualLoss(1.0, -given.epsilon, given.epsilon)
 
 

@@ -4,25 +4,40 @@ In 1.9 the hooks get ``sample_weight`` directly. In 1.10 the estimator is a meta
 with routing enabled each callback gets what it has requested.
 """
 
+import copy
 import threading
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
-from sklearn.callback import CallbackSupportMixin, with_callbacks
+from sklearn.callback import CallbackSupportMixin, FitCallback, with_callbacks
 from sklearn.utils import metadata_routing
 from sklearn.utils.metadata_routing import MetadataRouter, process_routing
 
-__all__ = ["CallbackSupport", "CallbackTask", "open_fit_task", "route_metadata", "with_callbacks"]
+__all__ = ["CallbackSupport", "CallbackTask", "route_metadata", "with_callbacks"]
 
-Attributes = Callable[[], dict[str, Any]]
+Model = tuple[np.ndarray, np.ndarray]
+# Gives one problem's coefficients and intercept. It runs only if a callback wants them.
+ModelSoFar = Callable[[], Model]
 
 _ROUTES_TO_CALLBACKS = hasattr(CallbackSupportMixin, "get_metadata_routing")
 _AutoRequest: Any = getattr(metadata_routing, "AutoRequestMixin", object)
 
 
+class _Silent(FitCallback):
+    """A callback that does nothing."""
+
+
+# The attributes that an estimator has only while callbacks are set.
+_CALLBACK_STATE = frozenset(vars(CallbackSupportMixin().set_callbacks(_Silent())))
+
+
 class CallbackSupport(CallbackSupportMixin, _AutoRequest):
     """Gives an estimator ``set_callbacks`` and scikit-learn's own default metadata requests."""
+
+    def _has_callbacks(self) -> bool:
+        return not vars(self).keys().isdisjoint(_CALLBACK_STATE)
 
     def _own_router(self) -> MetadataRouter:
         """Return a router for the estimator and its callbacks, to which more can be added."""
@@ -32,35 +47,58 @@ class CallbackSupport(CallbackSupportMixin, _AutoRequest):
 
 
 class CallbackTask:
-    """A node in the tree of tasks that callbacks see. Making one announces its beginning."""
+    """A node in the tree of tasks that callbacks see.
+
+    Making one sets up the estimator's callbacks and begins the root, for which ``fit`` needs
+    `with_callbacks`. `describe` turns a whole model into fitted attributes.
+    """
+
+    # Puts one problem's model in its place in the whole.
+    assemble: Callable[[np.ndarray, np.ndarray], Model]
 
     def __init__(
-        self, context: Any, arguments: dict[str, Any], metadata: Any, lock: threading.RLock
+        self,
+        arguments: dict[str, Any],
+        weights: Any,
+        routed: Any,
+        describe: Callable[[np.ndarray, np.ndarray], dict[str, Any]],
+        subtasks: int,
+        sequential: bool,
     ) -> None:
-        self._context, self._arguments, self._metadata = context, arguments, metadata
+        self._arguments, self._describe = arguments, describe
+        self._context = arguments["estimator"]._init_callback_context(
+            max_subtasks=subtasks, sequential_subtasks=sequential
+        )
+        if routed is not None and _ROUTES_TO_CALLBACKS:
+            self._at_begin = routed.callback.on_fit_task_begin
+            self._at_end = routed.callback.on_fit_task_end
+        else:
+            self._at_begin = self._at_end = None if weights is None else {"sample_weight": weights}
         # Callbacks need not be thread-safe, so they are called one at a time.
-        self._lock = lock
-        with lock:
-            context.call_on_fit_task_begin(**arguments, metadata=metadata["on_fit_task_begin"])
+        self._lock = threading.RLock()
+        self._context.call_on_fit_task_begin(**arguments, metadata=self._at_begin)
 
     def child(
         self, name: str, number: int | None = None, subtasks: int = 0, sequential: bool = True
     ) -> "CallbackTask":
         """Begin a subtask. It needs a number if and only if its siblings may run in parallel."""
+        child = copy.copy(self)
         with self._lock:
-            context = self._context.subcontext(name, number, subtasks, sequential)
-            return CallbackTask(context, self._arguments, self._metadata, self._lock)
+            child._context = self._context.subcontext(name, number, subtasks, sequential)
+            child._context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
+        return child
 
-    def end(self, attributes: Attributes | None = None) -> bool:
+    def end(self, model: ModelSoFar | None = None, fitted: bool = False) -> bool:
         """Announce the end, and return whether a callback asks to stop.
 
-        `attributes` gives the fitted attributes so far, and runs only if a callback wants them.
+        Callbacks are shown the `model`, or if `fitted` the estimator as it is.
         """
+        attributes: Any = dict if fitted else None
+        if model is not None:
+            attributes = lambda: self._describe(*self.assemble(*model()))  # noqa: E731
         with self._lock:
             return self._context.call_on_fit_task_end(
-                **self._arguments,
-                metadata=self._metadata["on_fit_task_end"],
-                reconstruction_attributes=attributes,
+                **self._arguments, metadata=self._at_end, reconstruction_attributes=attributes
             )
 
 
@@ -83,19 +121,3 @@ def route_metadata(
             "are only routed, to those who request them, with enable_metadata_routing=True."
         )
     return None
-
-
-def open_fit_task(
-    estimator: Any, X: Any, y: Any, weights: Any, routed: Any, subtasks: int, sequential: bool
-) -> CallbackTask:
-    """Set up the estimator's callbacks and begin the root task. ``fit`` needs `with_callbacks`."""
-    context = estimator._init_callback_context(
-        max_subtasks=subtasks, sequential_subtasks=sequential
-    )
-    hooks = ("on_fit_task_begin", "on_fit_task_end")
-    if routed is not None and _ROUTES_TO_CALLBACKS:
-        metadata = {hook: getattr(routed.callback, hook) for hook in hooks}
-    else:
-        metadata = dict.fromkeys(hooks, None if weights is None else {"sample_weight": weights})
-    arguments = {"estimator": estimator, "X": X, "y": y}
-    return CallbackTask(context, arguments, metadata, threading.RLock())

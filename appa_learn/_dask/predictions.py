@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from copy import deepcopy
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from appa_learn._dask.chunks import check_collection, is_frame, join_columns
-from appa_learn._dask.cluster import Cluster
-from appa_learn._dask.table import read_table
-from appa_learn._dask.together import Source
-from appa_learn._problem.arrays import Array
+from .._problem.arrays import Array
+from .chunks import check_collection, is_frame, join_columns
+from .cluster import Cluster
+from .table import read_table
+from .together import Source
 
 
 def _apply(model: Any, method: str, empty: Array, chunk: Any) -> Array:
@@ -25,8 +26,11 @@ def _apply(model: Any, method: str, empty: Array, chunk: Any) -> Array:
 def _light_copy(estimator: Any) -> Any:
     """What predictions need. A copy, so that a later fit cannot change a lazy result."""
     model = object.__new__(type(estimator))
-    needed = ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_", "loss")
-    vars(model).update({k: deepcopy(v) for k, v in vars(estimator).items() if k in needed})
+    needed = ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_")
+    for name, value in vars(estimator).items():
+        # Names and numbers describe the loss, and so its link.
+        if name in needed or isinstance(value, str | Real):
+            setattr(model, name, deepcopy(value))
     return model
 
 

@@ -59,12 +59,12 @@ class Progress:
             prefix = f"{name}, " if name else ""
             self._show(f"{prefix}stage {number}, gap {gap:.1e}, objective {objective:.6g}")
 
-    def finish(self, key: Hashable) -> None:
-        """Record that a solve has ended."""
+    def finish(self, key: Hashable, solves: int) -> None:
+        """Record that some solves have ended, among them the one known as `key`."""
         with self._lock:
             self._shares.pop(key, None)
             self._first_gaps.pop(key, None)
-            self._finished += 1
+            self._finished += solves
 
     def close(self, summary: str, complete: bool) -> None:
         """Print the last line."""

@@ -1,51 +1,60 @@
 """Cross-validation along warm-started paths: the folds, their scores, and the final fit."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
-from appa_learn._estimators.base import LinearModel
-from appa_learn._estimators.callbacks import open_fit_task, route_metadata, with_callbacks
-from appa_learn._estimators.checks import is_integer
-from appa_learn._estimators.declaration import parameters
-from appa_learn._estimators.grid import alpha_grids
-from appa_learn._estimators.held_out import HeldOutScore, make_scorer
-from appa_learn._estimators.inputs import is_dask
-from appa_learn._estimators.outcomes import Outcome, warn_if_short
-from appa_learn._estimators.path import trace_path
-from appa_learn._estimators.run import Fit, Run
+from ..._problem import PenaltyTerm
+from ..._problem.sample import LocalSample
+from ..fitting import Fitter
+from ..fitting.grid import alpha_grid, count_strengths
+from ..watching.callbacks import route_metadata, with_callbacks
+from .held_out import HeldOutScore, make_scorer
+from .inputs import is_dask, open_sample
+from .linear_model import LinearModel, callback_layout
+from .parameters import check_parameters, is_integer
 
 
-@dataclass(frozen=True)
-class FoldResult:
-    """Scores of shape (n_l1_ratios, n_alphas), how the solves ended, and the fold's best model."""
+class Fold(NamedTuple):
+    number: int
+    train: np.ndarray
+    test: np.ndarray
+
+
+class FoldResult(NamedTuple):
+    """Scores of shape (n_l1_ratios, n_alphas), and the fold's best model."""
 
     scores: np.ndarray
-    outcomes: list[Outcome]
     best: tuple[np.ndarray, np.ndarray]
 
 
-@parameters
-class PathCV(LinearModel):
+class Choice(NamedTuple):
+    """All that was tried, and the position of the best. Higher scores are better."""
+
+    grids: np.ndarray  # (n_l1_ratios, n_alphas)
+    l1_ratios: list[float]
+    scores: np.ndarray  # (n_l1_ratios, n_alphas, n_folds)
+    row: int
+    column: int
+
+
+class CrossValidated(LinearModel):
     """Chooses the penalty by cross-validation, then fits all the data with it."""
 
-    _: KW_ONLY
-    alphas: int | ArrayLike = 100
-    eps: float = 1e-3
-    cv: Any = None
-
-    def _l1_ratios(self) -> list[float]:
-        return np.ravel(getattr(self, "l1_ratio", 1.0)).astype(float).tolist()
-
-    def _score_attributes(self, scores: np.ndarray) -> dict[str, Any]:
-        """Return attributes for scores of shape (n_l1_ratios, n_alphas, n_folds); higher wins."""
-        raise NotImplementedError
+    def _choice_attributes(self, choice: Choice) -> dict[str, Any]:
+        """Return the attributes that describe the search. A subclass adds its scores."""
+        grids = choice.grids
+        attributes = {
+            "alpha_": float(grids[choice.row, choice.column]),
+            "alphas_": grids if len(grids) > 1 and is_integer(self.alphas) else grids[0],
+        }
+        if "l1_ratio" in self._defaults:
+            attributes["l1_ratio_"] = choice.l1_ratios[choice.row]
+        return attributes
 
     @with_callbacks
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
@@ -73,56 +82,67 @@ class PathCV(LinearModel):
                 f"{type(self).__name__} needs X in memory. On Dask, fit a regularization_path "
                 "and score its models on rows that you hold out, or pass X.compute()."
             )
-        with Run(self, X, y, sample_weight) as run:
-            routed = route_metadata(self, run.sample.weights, params, direct=("groups",))
-            tasks = run.pose(run.sample, run.n_threads)
-            score = HeldOutScore(self, run.sample, routed)
-            folds = self._split(run, params if routed is None else routed.splitter.split)
-            l1_ratios = self._l1_ratios()
-            grids = -np.sort(-alpha_grids(run, tasks, self.alphas, self.eps, l1_ratios))
-            run.expect((len(folds) * grids.size + 1) * tasks.count)
-            root = open_fit_task(self, X, y, run.sample.weights, routed, len(folds) + 1, False)
+        check_parameters(self)
+        spec = self._specify()
+        l1_ratios = np.ravel(spec.l1_ratio).astype(float).tolist()
+        with (
+            open_sample(self, spec, X, y, sample_weight) as sample,
+            Fitter(spec, sample, len(l1_ratios) * count_strengths(spec.alphas)) as fitter,
+        ):
+            routed = route_metadata(self, sample.weights, params, direct=("groups",))
+            penalties = [fitter.penalty(l1_ratio) for l1_ratio in l1_ratios]
+            tasks = fitter.pose(sample, penalties[0], fitter.n_threads)
+            score = HeldOutScore(self, sample, tasks.loss, routed)
+            folds = self._split(
+                spec.cv, sample, params if routed is None else routed.splitter.split
+            )
+            grids = np.array(
+                [alpha_grid(fitter, tasks, p, spec.alphas, spec.eps) for p in penalties]
+            )
+            grids = -np.sort(-grids)
+            fitter.expect((len(folds) * grids.size + 1) * tasks.count)
+            root = self._open_callbacks(X, y, sample, routed, len(folds) + 1, False)
 
             def job(number: int) -> FoldResult | None:
-                task = root.child("fold", number)
-                n_threads = max(1, run.n_threads // len(folds))
-                result = _try_fold(run, number, *folds[number], grids, l1_ratios, score, n_threads)
-                task.end()
+                node = root and root.child("fold", number)
+                n_threads = max(1, fitter.n_threads // len(folds))
+                result = _try_fold(
+                    fitter, sample, folds[number], penalties, grids, score, n_threads
+                )
+                if node:
+                    node.end()
                 return result
 
-            results = [result for result in run.map(job, len(folds), run.n_threads) if result]
+            results = [result for result in fitter.map(job, len(folds), fitter.n_threads) if result]
             scores = np.stack([result.scores for result in results], axis=-1)
             row, column = _choose(scores)
+            alpha = float(grids[row, column])
 
             # Any fold's best model is close to the final one.
-            fit = Fit(run, tasks, self._previous_model() or results[0].best, self._shape_model)
-            refit = root.child("refit", len(folds), *fit.layout)
-            outcomes = fit.solve(refit, float(grids[row, column]), l1_ratios[row])
-            self.alpha_ = float(grids[row, column])
-            self.alphas_ = grids if len(grids) > 1 and is_integer(self.alphas) else grids[0]
-            if "l1_ratio" in self._parameter_names:
-                self.l1_ratio_ = l1_ratios[row]
-            self.__dict__.update(self._score_attributes(scores))
-            self._adopt(fit, outcomes)
-            refit.end(dict)
-            root.end(dict)
+            start = self._previous_model(spec) or results[0].best
+            refit = root and root.child("refit", len(folds), *callback_layout(spec, tasks))
+            fit = fitter.fit(tasks, penalties[row], alpha, start, refit)
+            vars(self).update(
+                self._choice_attributes(Choice(grids, l1_ratios, scores, row, column))
+            )
+            self._adopt(fitter, fit)
+            if root and refit:
+                refit.end(fitted=True)
+                root.end(fitted=True)
         if score.ignored_weights:
             warnings.warn(
                 "`scoring` does not support sample_weight, so held-out rows count equally.",
                 stacklevel=3,
             )
-        in_folds = [outcome for result in results for outcome in result.outcomes]
-        warn_if_short(self, outcomes + in_folds)
         return self
 
-    def _split(self, run: Run, metadata: dict[str, Any]) -> list[tuple[np.ndarray, np.ndarray]]:
+    def _split(self, cv: Any, sample: LocalSample, metadata: dict[str, Any]) -> list[Fold]:
         """Return each fold's training and test rows, as positions."""
-        X, y = run.sample.X, run.sample.given_y
-        cv = self.cv
-        if cv is None and is_classifier(self):
+        X, y = sample.X, sample.given_y
+        if cv is None and self._classifies:
             # Stratified folds cannot outnumber the rows of the largest class.
-            cv = int(np.clip(np.bincount(run.sample.y).max(), 2, 5))
-        splitter = check_cv(cv, y, classifier=is_classifier(self))
+            cv = int(np.clip(np.bincount(sample.y).max(), 2, 5))
+        splitter = check_cv(cv, y, classifier=self._classifies)
         positions, folds = np.arange(len(y)), []
         for number, split in enumerate(splitter.split(X, y, **metadata)):
             if not all(map(np.size, split)):
@@ -131,7 +151,7 @@ class PathCV(LinearModel):
                 train, test = (positions[np.asarray(part)] for part in split)
             except IndexError as error:
                 raise ValueError(f"Fold {number} of cv does not index the rows: {error}") from None
-            folds.append((train, test))
+            folds.append(Fold(number, train, test))
         if not folds:
             raise ValueError("cv gave no folds. If it is a generator, it may have been used up.")
         return folds
@@ -157,32 +177,30 @@ class PathCV(LinearModel):
 
 
 def _try_fold(
-    run: Run,
-    number: int,
-    train: np.ndarray,
-    test: np.ndarray,
+    fitter: Fitter,
+    sample: LocalSample,
+    fold: Fold,
+    penalties: list[PenaltyTerm],
     grids: np.ndarray,
-    l1_ratios: list[float],
     score: HeldOutScore,
     n_threads: int,
 ) -> FoldResult | None:
     """Fit and score every path on one copy of the fold's training rows; None if cancelled."""
     try:
-        tasks = run.pose(run.sample.rows(train), n_threads)
-        if run.sample.weights is not None and not run.sample.weights[test].any():
+        tasks = fitter.pose(sample.rows(fold.train), penalties[0], n_threads)
+        if sample.weights is not None and not sample.weights[fold.test].any():
             raise ValueError("sample_weight is zero for every test row.")
     except ValueError as error:
-        raise ValueError(f"In fold {number} of the cross-validation: {error}") from error
-    scores, outcomes, leaders = np.empty(grids.shape), [], []
-    for row, l1_ratio in enumerate(l1_ratios):
-        coefs, intercepts, ended = trace_path(run, tasks, grids[row], l1_ratio, n_threads, number)
-        if run.cancelled:
+        raise ValueError(f"In fold {fold.number} of the cross-validation: {error}") from error
+    scores, leaders = np.empty(grids.shape), []
+    for row, penalty in enumerate(penalties):
+        path = fitter.path(tasks, penalty, grids[row], n_threads, fold.number)
+        if fitter.cancelled:
             return None
-        scores[row] = score(tasks, coefs, intercepts, test)
-        outcomes += [outcome for problem in ended for outcome in problem]
+        scores[row] = score(path.coefs, path.intercepts, fold.test)
         leader = scores[row].argmax()
-        leaders.append((coefs[leader].copy(), intercepts[leader]))
-    return FoldResult(scores, outcomes, leaders[scores.max(axis=1).argmax()])
+        leaders.append((path.coefs[leader].copy(), path.intercepts[leader]))
+    return FoldResult(scores, leaders[scores.max(axis=1).argmax()])
 
 
 def mean_over_folds(scores: np.ndarray) -> np.ndarray:

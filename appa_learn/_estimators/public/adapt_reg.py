@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,23 +9,28 @@ from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from appa_learn._estimators.base import LinearClassifier, LinearRegressor, as_sparse
-from appa_learn._estimators.checks import ABOVE_ZERO, NONE, RATIO, Rule, either, one_of
-from appa_learn._estimators.declaration import parameters, public_estimator
-from appa_learn._estimators.knobs import AdaptKnobs
-from appa_learn._estimators.tasks import Model, Tasks
-from appa_learn._schedules import AdaptReg
+from ..._problem.sample import Sample
+from ..._schedules import AdaptReg
+from ..._solvers import Solver
+from ..base import LinearClassifier, LinearRegressor
+from ..base.linear_model import as_sparse
+from ..base.parameters import (
+    ABOVE_ZERO,
+    NONE,
+    RATIO,
+    Bounds,
+    ClassWeight,
+    Rule,
+    Seed,
+    either,
+    one_of,
+)
+from ..fitting import Specification
+from .docs import published
 
 
-@parameters
-class SparseLeastSquares(LinearRegressor, AdaptKnobs):
-    """The parameters and attribute shapes that Lasso and ElasticNet have in common."""
-
-    alpha: float = 1.0
-    _: KW_ONLY
-    precompute: Any = False
-    copy_X: bool = True
-    selection: str = "cyclic"
+class ElasticNetBase(LinearRegressor):
+    """The ``fit`` and the attribute shapes that Lasso and ElasticNet have in common."""
 
     _scalar_zero_intercept = True
     __metadata_request__fit = {"check_input": UNUSED}
@@ -67,16 +71,18 @@ class SparseLeastSquares(LinearRegressor, AdaptKnobs):
         check_is_fitted(self)
         return as_sparse(np.atleast_2d(self.coef_))
 
-    def _shape_model(self, coef: np.ndarray, intercept: np.ndarray, tasks: Tasks) -> dict[str, Any]:
-        shaped = super()._shape_model(coef, intercept, tasks)
+    def _shape_model(
+        self, coef: np.ndarray, intercept: np.ndarray, sample: Sample
+    ) -> dict[str, Any]:
+        shaped = super()._shape_model(coef, intercept, sample)
         return {**shaped, "coef_": coef[0]} if len(coef) == 1 else shaped
 
     def _shape_n_iter(self, stages: list[int]) -> Any:
         return stages[0] if len(stages) == 1 else stages
 
 
-@public_estimator
-class AdaptRegLasso(SparseLeastSquares):
+@published("appa_learn")
+class AdaptRegLasso(ElasticNetBase):
     """The Lasso, with the parameters of :class:`sklearn.linear_model.Lasso`.
 
     Minimises ``|y - Xw - b|^2 / (2 n) + alpha |w|_1``. AdaptReg adds a quadratic term and halves
@@ -105,12 +111,38 @@ class AdaptRegLasso(SparseLeastSquares):
 
     l1_ratio = 1.0
 
-    def _model(self) -> Model:
-        return Model(AdaptReg, "squared_error", self.alpha, 1.0)
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        precompute: Any = False,
+        copy_X: bool = True,
+        selection: str = "cyclic",
+        fit_intercept: bool = True,
+        positive: bool = False,
+        bounds: Bounds = None,
+        penalty_weights: ArrayLike | None = None,
+        solver: str | Solver = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        adaptive: bool = True,
+        proximal_weight: float | str = "auto",
+        passes_per_stage: int | str = "auto",
+        precondition: bool | str = "auto",
+    ) -> None:
+        self._store(locals())
+
+    def _specify(self) -> Specification:
+        return Specification(self, schedule=AdaptReg, l1_ratio=1.0)
 
 
-@public_estimator
-class AdaptRegElasticNet(SparseLeastSquares):
+@published("appa_learn")
+class AdaptRegElasticNet(ElasticNetBase):
     """The elastic net, with the parameters of :class:`sklearn.linear_model.ElasticNet`.
 
     Minimises ``|y - Xw - b|^2 / (2 n) + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)``,
@@ -136,15 +168,39 @@ class AdaptRegElasticNet(SparseLeastSquares):
     array([1.])
     """
 
-    _: KW_ONLY
-    l1_ratio: float = 0.5
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        precompute: Any = False,
+        copy_X: bool = True,
+        selection: str = "cyclic",
+        fit_intercept: bool = True,
+        positive: bool = False,
+        bounds: Bounds = None,
+        penalty_weights: ArrayLike | None = None,
+        solver: str | Solver = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        adaptive: bool = True,
+        proximal_weight: float | str = "auto",
+        passes_per_stage: int | str = "auto",
+        precondition: bool | str = "auto",
+    ) -> None:
+        self._store(locals())
 
-    def _model(self) -> Model:
-        return Model(AdaptReg, "squared_error", self.alpha, self.l1_ratio)
+    def _specify(self) -> Specification:
+        return Specification(self, schedule=AdaptReg)
 
 
-@public_estimator
-class AdaptRegLogisticRegression(LinearClassifier, AdaptKnobs):
+@published("appa_learn")
+class AdaptRegLogisticRegression(LinearClassifier):
     """Logistic regression, with the parameters of :class:`sklearn.linear_model.LogisticRegression`.
 
     Minimises ``C * sum of the losses + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2``, multinomial
@@ -177,22 +233,42 @@ class AdaptRegLogisticRegression(LinearClassifier, AdaptKnobs):
     array([[0.98, 0.02, 0.  ]])
     """
 
-    penalty: str | None = "deprecated"
-    _: KW_ONLY
-    C: float | str = 1.0
-    alpha: float = 1.0
-    l1_ratio: float | None = 0.0
-    class_weight: Mapping[Any, float] | str | None = None
-    dual: bool | str = False
-    intercept_scaling: float | str = 1
-
     _rules: ClassVar[Mapping[str, Rule]] = {
         "penalty": one_of("l2", "l1", "elasticnet", None, "deprecated"),
         "C": either(ABOVE_ZERO, one_of("deprecated")),
         "l1_ratio": either(RATIO, NONE),
     }
 
-    def _model(self) -> Model:
+    def __init__(
+        self,
+        penalty: str | None = "deprecated",
+        *,
+        C: float | str = 1.0,
+        alpha: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        class_weight: ClassWeight = None,
+        dual: bool | str = False,
+        intercept_scaling: float | str = 1,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        bounds: Bounds = None,
+        penalty_weights: ArrayLike | None = None,
+        solver: str | Solver = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        adaptive: bool = True,
+        proximal_weight: float | str = "auto",
+        passes_per_stage: int | str = "auto",
+        precondition: bool | str = "auto",
+    ) -> None:
+        self._store(locals())
+
+    def _specify(self) -> Specification:
         C = 1.0 if isinstance(self.C, str) else self.C
         if C != 1 and self.alpha != 1:
             raise ValueError(
@@ -200,12 +276,13 @@ class AdaptRegLogisticRegression(LinearClassifier, AdaptKnobs):
             )
         if self.penalty == "elasticnet" and self.l1_ratio is None:
             raise ValueError("l1_ratio must be given when penalty='elasticnet'.")
-        return Model(
-            AdaptReg,
-            "log_loss",
+        return Specification(
+            self,
+            schedule=AdaptReg,
+            loss="log_loss",
+            penalty=None,
             alpha=self.alpha / (math.inf if self.penalty is None else C),
             l1_ratio={"l1": 1.0, "l2": 0.0}.get(str(self.penalty), self.l1_ratio or 0.0),
-            class_weight=self.class_weight,
             summed_loss=True,
         )
 

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from appa_learn._dask.dataset import ChunkedData
-from appa_learn._dask.design import ChunkedDesign
-from appa_learn._problem import Loss
-from appa_learn._problem.arrays import Array
-from appa_learn._problem.inputs import refuse_non_finite_dense
-from appa_learn._problem.sample import Sample
+from .._problem import Loss
+from .._problem.arrays import Array
+from .._problem.inputs import refuse_non_finite_dense
+from .._problem.sample import Sample
+from .dataset import ChunkedData
+from .design import ChunkedDesign
 
 
 def _reweigh(weights: Array, codes: Array | None, factors: Array) -> Array:
     return weights * factors[0 if codes is None else codes]
 
 
-def _column(y: Array, k: int) -> Array:
+def _column(y: Array, k: int | slice) -> Array:
     return np.ascontiguousarray(y if y.ndim == 1 else y[:, k])
 
 
@@ -31,10 +31,9 @@ class ChunkedSample(Sample):
         labels: Array | None,
         target_shape: tuple[int, ...],
         totals: Array,
-        names: Array | None,
     ) -> None:
         self.chunks, self.n_features, self.labels = chunks, n_features, labels
-        self.target_shape, self.totals, self.names = target_shape, totals, names
+        self.target_shape, self.totals = target_shape, totals
 
     def design(
         self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
@@ -51,8 +50,8 @@ class ChunkedSample(Sample):
             partial(refuse_non_finite_dense, names=self.names),
         )
 
-    def dataset(self, design: Any, loss: Loss, targets: int | Array) -> ChunkedData:
+    def dataset(self, design: Any, loss: Loss, targets: int | slice | Array) -> ChunkedData:
         chunks = self.chunks
-        if isinstance(targets, int):
+        if not isinstance(targets, np.ndarray):
             return ChunkedData(design, chunks.cluster.map(_column, chunks.y, targets), loss)
         return ChunkedData(design, chunks.cluster.map(np.take, targets, chunks.y), loss)

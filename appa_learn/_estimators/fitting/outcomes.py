@@ -4,14 +4,14 @@ import inspect
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from appa_learn._schedules import Solution
-from appa_learn._schedules.loop import HISTORY_COLUMNS
+from ..._schedules import PathSolution, Solution, Start
+from ..._schedules.loop import CONVERGED, HISTORY_COLUMNS
+from .specification import Specification
 
 # Columns of the history that are settings, not amounts, and so cannot be added up.
 _SETTINGS = ("proximal_weight", "smoothing")
@@ -31,35 +31,13 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A solution without its model or its per-row state, so that many can be kept."""
+class Shortfall(NamedTuple):
+    """A solve that missed the stopping rule."""
 
     name: str
+    reason: str
     objective: float
     dual_gap: float
-    converged: bool
-    reason: str
-    n_stages: int
-    solver: str
-    history: dict[str, np.ndarray]
-
-    @classmethod
-    def of(cls, solution: Solution, name: str) -> "Outcome":
-        """Keep the light parts of a solution."""
-        light = list(cls.__annotations__)[1:]
-        return cls(name, *(getattr(solution, field) for field in light))
-
-    @classmethod
-    def out_of_time(cls, name: str) -> "Outcome":
-        """Stand for a solve that was never begun."""
-        return cls(name, math.nan, math.nan, False, "max_time", 0, "", {})
-
-    @classmethod
-    def without_solving(cls) -> "Outcome":
-        """Stand for a fit in which one class has all the weight, so that the minimum is zero."""
-        history = {name: np.zeros(1) for name in HISTORY_COLUMNS}
-        return cls("", 0.0, 0.0, True, "gap", 1, "none", history)
 
     @property
     def relative_gap(self) -> float:
@@ -68,14 +46,38 @@ class Outcome:
         return self.dual_gap / self.objective if known else math.inf
 
 
-def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def shortfalls_of_path(path: PathSolution, alphas: np.ndarray, name: str) -> list[Shortfall]:
+    if CONVERGED.issuperset(path.reasons):
+        return []
+    prefix = f"{name}, " if name else ""
+    rows = zip(alphas, path.reasons, path.objectives, path.dual_gaps, strict=True)
+    return [
+        Shortfall(f"{prefix}alpha={alpha:.3g}", reason, objective, gap)
+        for alpha, reason, objective, gap in rows
+        if reason not in CONVERGED
+    ]
+
+
+def solution_without_solving() -> Solution:
+    """Stand for a fit in which one class has all the weight, so that the minimum is zero."""
+    history, nothing = {name: np.zeros(1) for name in HISTORY_COLUMNS}, np.empty(0)
+    return Solution(nothing, nothing, 0.0, 0.0, "gap", "none", history, Start(nothing, nothing))
+
+
+def summarise(solutions: Sequence[Solution]) -> dict[str, Any]:
     """Return the fitted attributes that describe a fit's problems together."""
+    objective, gap, converged, solvers, histories = 0.0, 0.0, True, set(), []
+    for solution in solutions:
+        objective, gap = objective + solution.objective, gap + solution.dual_gap
+        converged = converged and solution.converged
+        solvers.add(solution.solver)
+        histories.append(solution.history)
     return {
-        "objective_": float(sum(outcome.objective for outcome in outcomes)),
-        "dual_gap_": float(sum(outcome.dual_gap for outcome in outcomes)),
-        "converged_": all(outcome.converged for outcome in outcomes),
-        "solver_": "+".join(sorted({outcome.solver for outcome in outcomes})),
-        "history_": _merge_histories([outcome.history for outcome in outcomes]),
+        "objective_": float(objective),
+        "dual_gap_": float(gap),
+        "converged_": converged,
+        "solver_": "+".join(sorted(solvers)),
+        "history_": _merge_histories(histories),
     }
 
 
@@ -91,16 +93,13 @@ def _merge_histories(histories: list[dict[str, np.ndarray]]) -> dict[str, np.nda
     return merged
 
 
-def warn_if_short(estimator: Any, outcomes: Sequence[Outcome]) -> None:
-    """Give one ConvergenceWarning for all outcomes that missed the stopping rule."""
-    short = [outcome for outcome in outcomes if not outcome.converged]
-    if not short:
-        return
-    worst = max(short, key=lambda outcome: outcome.relative_gap)
+def warn_of(short: Sequence[Shortfall], n_solves: int, spec: Specification) -> None:
+    """Give one ConvergenceWarning for all solves that missed the stopping rule."""
+    worst = max(short, key=lambda shortfall: shortfall.relative_gap)
     cause, remedy = _ADVICE[worst.reason]
     if worst.reason in ("max_iter", "stalled"):
-        remedy += _settings_to_release(estimator)
-    where = f" in {len(short)} of {len(outcomes)} problems" if len(outcomes) > 1 else ""
+        remedy += _settings_to_release(spec)
+    where = f" in {len(short)} of {n_solves} problems" if n_solves > 1 else ""
     if worst.name:
         where += f" (worst: {worst.name})"
     if math.isnan(worst.dual_gap):
@@ -108,11 +107,11 @@ def warn_if_short(estimator: Any, outcomes: Sequence[Outcome]) -> None:
     else:
         gap = (
             f"The duality gap is {worst.dual_gap:.3g}, which is {worst.relative_gap:.3g} of the "
-            f"objective, against tol={estimator.tol:g}"
+            f"objective, against tol={spec.tol:g}"
         )
-    cause = cause.format(max_iter=estimator.max_iter, max_time=estimator.max_time)
+    cause = cause.format(max_iter=spec.max_iter, max_time=spec.max_time)
     warnings.warn(
-        f"{type(estimator).__name__} did not converge{where}: {cause}. {gap}. {remedy}.",
+        f"{spec.title} did not converge{where}: {cause}. {gap}. {remedy}.",
         ConvergenceWarning,
         stacklevel=_levels_to_caller(),
     )
@@ -126,10 +125,10 @@ def _levels_to_caller() -> int:
     return levels
 
 
-def _settings_to_release(estimator: Any) -> str:
+def _settings_to_release(spec: Specification) -> str:
     """Suggest the defaults for those choices of the user's that can slow a fit."""
-    names = ("solver", "proximal_weight", "smoothing", "passes_per_stage", "precondition")
-    changes = [f'{name}="auto"' for name in names if getattr(estimator, name, "auto") != "auto"]
-    if not getattr(estimator, "adaptive", True):
+    names = ["solver"] * (spec.solver != "auto") + list(spec.given_knobs())
+    changes = [f'{name}="auto"' for name in names if name != "strong_convexity"]
+    if not spec.adaptive:
         changes.insert(0, "adaptive=True")
     return f", or set {' and '.join(changes)}" if changes else ""

@@ -6,6 +6,11 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+Bounds = tuple[ArrayLike, ArrayLike] | None
+ClassWeight = Mapping[Any, float] | str | None
+Seed = int | np.random.RandomState | np.random.Generator | None
 
 
 class Rule(NamedTuple):
@@ -63,6 +68,10 @@ def _is_class_weight(value: Any) -> bool:
     return isinstance(value, Mapping) and all(map(NON_NEGATIVE.accepts, value.values()))
 
 
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, tuple | list | np.ndarray) and np.iterable(value) and len(value) == 2
+
+
 AUTO, NONE = one_of("auto"), one_of(None)
 FLAG = Rule(lambda v: isinstance(v, bool | np.bool_), "a bool")
 NON_NEGATIVE = number(lambda v: 0 <= v < math.inf, "a finite number of at least 0")
@@ -80,6 +89,7 @@ RULES: Mapping[str, Rule] = {
     "adaptive": FLAG,
     "alpha": NON_NEGATIVE,
     "alphas": either(integer(1), sequence_of(NON_NEGATIVE)),
+    "bounds": either(NONE, Rule(_is_pair, "a pair (lower, upper)")),
     "C": ABOVE_ZERO,
     "class_weight": either(
         one_of(None, "balanced"),
@@ -93,11 +103,19 @@ RULES: Mapping[str, Rule] = {
     "max_time": either(NONE, ABOVE_ZERO),
     "n_jobs": either(NONE, Rule(lambda v: is_integer(v) and v != 0, "an integer other than 0")),
     "passes_per_stage": either(AUTO, integer(1)),
+    "penalty": either(
+        one_of(None, "l1", "l2"),
+        Rule(lambda v: hasattr(type(v), "_term"), "an object from appa_learn.penalties"),
+    ),
     "positive": FLAG,
+    "power": number(lambda v: 1 <= v <= 2, "a number from 1 to 2"),
     "precondition": either(AUTO, FLAG),
     "proximal_weight": either(AUTO, POSITIVE),
     "quantile": number(lambda v: 0 < v < 1, "a number strictly between 0 and 1"),
     "random_state": either(NONE, integer(0), GENERATOR),
+    "scoring": either(
+        NONE, Rule(lambda v: isinstance(v, str) or callable(v), "a name or a scorer")
+    ),
     "selection": one_of("cyclic", "random"),
     "smoothing": either(AUTO, POSITIVE),
     "strong_convexity": either(AUTO, POSITIVE),
@@ -116,9 +134,8 @@ def check_value(owner: str, name: str, value: Any, rule: Rule) -> None:
 
 
 def check_parameters(estimator: Any) -> None:
-    """Check every parameter, by the estimator's own rule if it has one."""
-    owner, own_rules = type(estimator).__name__, estimator._rules
-    for name in estimator._parameter_names:
-        rule = own_rules.get(name) or RULES.get(name)
-        if rule is not None:
-            check_value(owner, name, getattr(estimator, name), rule)
+    """Check every parameter that is not its default, by the estimator's own rule if it has one."""
+    for name, default in estimator._defaults.items():
+        value = getattr(estimator, name)
+        if value is not default and (rule := estimator._rules.get(name) or RULES.get(name)):
+            check_value(type(estimator).__name__, name, value, rule)

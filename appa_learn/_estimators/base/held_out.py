@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import check_scoring
 
-from appa_learn._estimators.scores import BLOCK_VALUES, linear_scores, winning_class
-from appa_learn._estimators.tasks import Tasks
-from appa_learn._problem.sample import LocalSample
+from ..._problem import Loss
+from ..._problem.sample import LocalSample
+from .scores import BLOCK_VALUES, linear_scores, winning_class
 
 
 def make_scorer(estimator: Any) -> Any:
@@ -34,12 +34,12 @@ class _Arguments(NamedTuple):
 class HeldOutScore:
     """Scores paths on held-out rows of a sample. Higher is better.
 
-    The default score is accuracy, minus the pinball loss in quantile regression, and otherwise
-    minus the mean squared error. It takes one matrix product for the whole path.
+    The default score is accuracy, or minus the loss's `held_out_error`. It takes one matrix
+    product for the whole path.
     """
 
-    def __init__(self, estimator: Any, sample: LocalSample, routed: Any) -> None:
-        self._estimator, self._sample = estimator, sample
+    def __init__(self, estimator: Any, sample: LocalSample, loss: Loss, routed: Any) -> None:
+        self._estimator, self._sample, self._loss = estimator, sample, loss
         self._scorer = make_scorer(estimator)
         self._metadata: dict[str, Any] = {}
         # Whether the scorer's metric turned out to take no sample weights.
@@ -57,17 +57,15 @@ class HeldOutScore:
                     "Give that function a sample_weight parameter."
                 )
 
-    def __call__(
-        self, fold: Tasks, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray
-    ) -> np.ndarray:
-        """Return a score for each model of a path that was fitted on `fold`."""
+    def __call__(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """Return a score for each model of a path."""
         if self._scorer is None:
-            return self._default(fold, coefs, intercepts, test)
+            return self._default(coefs, intercepts, test)
         failures: list[Exception] = []
         scores = None
         for arguments in self._attempts(test):
             try:
-                scores = self._by_scorer(fold, coefs, intercepts, arguments)
+                scores = self._by_scorer(coefs, intercepts, arguments)
             except (TypeError, ValueError) as error:
                 failures.append(error)
             else:
@@ -103,7 +101,7 @@ class HeldOutScore:
         }
 
     def _by_scorer(
-        self, fold: Tasks, coefs: np.ndarray, intercepts: np.ndarray, arguments: _Arguments
+        self, coefs: np.ndarray, intercepts: np.ndarray, arguments: _Arguments
     ) -> np.ndarray:
         held_out = self._sample.rows(arguments.rows)
         metadata, kept = arguments.metadata, arguments.classes
@@ -117,7 +115,7 @@ class HeldOutScore:
                 coefs, intercepts = np.diff(coefs, axis=1), np.diff(intercepts, axis=1)
         scores, y = [], held_out.given_y
         for coef, intercept in zip(coefs, intercepts, strict=True):
-            vars(model).update(model._shape_model(coef, intercept, fold))
+            vars(model).update(model._shape_model(coef, intercept, held_out))
             if kept is not None:
                 model.classes_ = model.classes_.take(kept)
             try:
@@ -130,9 +128,7 @@ class HeldOutScore:
                 scores.append(self._scorer(model, held_out.X, y, **metadata))
         return np.array(scores, dtype=np.float64)
 
-    def _default(
-        self, fold: Tasks, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray
-    ) -> np.ndarray:
+    def _default(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
         sample, stacked = self._sample, coefs.reshape(-1, coefs.shape[-1])
         width = len(stacked)
         if sparse.issparse(sample.X):
@@ -142,16 +138,20 @@ class HeldOutScore:
         totals, step = np.zeros(len(coefs)), max(256, 4 * BLOCK_VALUES // width)
         for first in range(0, len(test), step):
             block = sample.rows(test[first : first + step])
-            z = linear_scores(block.X, stacked, intercepts.ravel()).reshape(-1, *intercepts.shape)
-            if fold.classes is None:
-                merits = -_errors(fold, block.y.reshape(len(z), 1, -1) - z).mean(axis=-1)
-            else:
-                merits = winning_class(z) == block.y[:, None]
-            totals += merits.sum(axis=0) if block.weights is None else block.weights @ merits
+            totals += summed_merits(self._loss, block, stacked, intercepts)
         return totals / (len(test) if sample.weights is None else sample.weights[test].sum())
 
 
-def _errors(fold: Tasks, residuals: np.ndarray) -> np.ndarray:
-    if fold.model.loss != "quantile":
-        return residuals**2
-    return residuals * (fold.model.quantile - (residuals < 0))
+def summed_merits(
+    loss: Loss, block: LocalSample, coefs: np.ndarray, intercepts: np.ndarray
+) -> np.ndarray:
+    """Return each model's default score on some rows, summed with their weights.
+
+    `coefs` has a row for each entry of `intercepts`, which has shape (n_models, n_outputs).
+    """
+    z = linear_scores(block.X, coefs, intercepts.ravel()).reshape(-1, *intercepts.shape)
+    if block.labels is None:
+        merits = -loss.held_out_error(block.y.reshape(len(z), 1, -1), z).mean(axis=-1)
+    else:
+        merits = winning_class(z) == block.y[:, None]
+    return merits.sum(axis=0) if block.weights is None else block.weights @ merits

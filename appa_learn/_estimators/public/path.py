@@ -1,19 +1,18 @@
 """Models along a range of penalty strengths, each warm-started from the last."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
-from appa_learn._estimators.base import LinearModel
-from appa_learn._estimators.checks import RULES, check_value
-from appa_learn._estimators.grid import alpha_grids
-from appa_learn._estimators.outcomes import Outcome, warn_if_short
-from appa_learn._estimators.run import Run, open_run
-from appa_learn._estimators.tasks import Tasks
-from appa_learn._schedules import Path
+from ..._schedules.loop import CONVERGED
+from ..base import LinearModel
+from ..base.inputs import open_sample
+from ..base.parameters import RULES, check_parameters, check_value
+from ..fitting import Fitter
+from ..fitting.grid import alpha_grid, count_strengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,45 +48,6 @@ class RegularizationPath:
 
 
 RegularizationPath.__module__ = "appa_learn"
-
-
-def trace_path(
-    run: Run, tasks: Tasks, alphas: np.ndarray, l1_ratio: float, n_threads: int, fold: int | None
-) -> tuple[np.ndarray, np.ndarray, list[list[Outcome]]]:
-    """Solve every problem at every strength, the strongest first.
-
-    Returns coefficients of shape (n_alphas, n_outputs, n_features), their intercepts, and each
-    problem's outcomes, all in the order of `alphas`.
-    """
-    coefs = np.zeros((len(alphas), tasks.n_outputs, run.n_features))
-    intercepts = np.zeros(coefs.shape[:2])
-
-    def job(k: int) -> list[Outcome]:
-        data, rows, outcomes = tasks.data(tasks.all[k]), tasks.all[k].outputs, dict[int, Outcome]()
-        path = Path(len(alphas), *run.settings, run._solve)
-        rng = run.generator(k) if fold is None else run.generator(k, fold)
-        for i in np.argsort(-alphas, kind="stable"):
-            if run.cancelled:
-                return []
-            parts = (
-                "" if fold is None else f"fold {fold}",
-                tasks.all[k].name,
-                f"alpha={alphas[i]:.3g}",
-            )
-            name = ", ".join(filter(None, parts))
-            if outcomes and run.out_of_time:
-                # Even a gap would cost passes over X, so the last model stands in, uncertified.
-                outcomes[i] = Outcome.out_of_time(name)
-            else:
-                problem = run.problem(data, float(alphas[i]), l1_ratio)
-                solution = run.solve(problem, rng, path, name)
-                outcomes[i] = Outcome.of(solution, name)
-            coefs[i, rows], intercepts[i, rows] = solution.coef.T, solution.intercept
-        return [outcomes[i] for i in sorted(outcomes)]
-
-    outcomes = run.map(job, tasks.count, n_threads)
-    tasks.settle(coefs, intercepts)
-    return coefs, intercepts, outcomes or [[Outcome.without_solving()] * len(alphas)]
 
 
 def regularization_path(
@@ -144,31 +104,32 @@ def regularization_path(
     alphas = 100 if alphas is None else alphas
     for name, value in (("alphas", alphas), ("eps", eps)):
         check_value("regularization_path", name, value, RULES[name])
-    estimator = clone(estimator)
-    with open_run(estimator, X, y, sample_weight) as run:
-        if np.size(getattr(estimator, "l1_ratio", 0)) > 1:
-            raise ValueError("regularization_path needs a single l1_ratio, not several.")
-        tasks = run.pose(run.sample, run.n_threads)
-        l1_ratio = run.model.l1_ratio
-        (grid,) = alpha_grids(run, tasks, alphas, eps, [l1_ratio])
-        run.expect(len(grid) * tasks.count)
-        coefs, intercepts, outcomes = trace_path(run, tasks, grid, l1_ratio, run.n_threads, None)
-    if run.progress:
-        run.progress.close(f"{len(grid)} models", complete=True)
-    warn_if_short(estimator, [outcome for row in outcomes for outcome in row])
-
-    def column(name: str) -> np.ndarray:
-        return np.array([[getattr(outcome, name) for outcome in row] for row in outcomes])
-
-    shaped = [
-        estimator._shape_model(*model, tasks) for model in zip(coefs, intercepts, strict=True)
-    ]
-    return RegularizationPath(
-        alphas=grid,
-        coefs=coefs.reshape(len(grid), *shaped[0]["coef_"].shape),
-        intercepts=np.array([model["intercept_"] for model in shaped]),
-        objectives=column("objective").sum(axis=0),
-        dual_gaps=column("dual_gap").sum(axis=0),
-        converged=np.asarray(column("converged").all(axis=0)),
-        classes=tasks.classes,
-    )
+    check_parameters(estimator)
+    estimator, spec = copy.copy(estimator), estimator._specify()
+    # The caller's own generator is left as it was.
+    spec.random_state = copy.deepcopy(spec.random_state)
+    if np.size(spec.l1_ratio) > 1:
+        raise ValueError("regularization_path needs a single l1_ratio, not several.")
+    with (
+        open_sample(estimator, spec, X, y, sample_weight) as sample,
+        Fitter(spec, sample, count_strengths(alphas)) as fitter,
+    ):
+        penalty = fitter.penalty(float(np.ravel(spec.l1_ratio)[0]))
+        tasks = fitter.pose(sample, penalty, fitter.n_threads)
+        grid = alpha_grid(fitter, tasks, penalty, alphas, eps)
+        fitter.expect(len(grid) * tasks.count)
+        falling = np.argsort(-grid, kind="stable")
+        path = fitter.path(tasks, penalty, grid[falling], fitter.n_threads)
+        if fitter.progress:
+            fitter.progress.close(f"{len(grid)} models", complete=True)
+    objectives, gaps, converged = np.zeros(len(grid)), np.zeros(len(grid)), np.ones(len(grid), bool)
+    for solution in path.solutions:
+        objectives += solution.objectives
+        gaps += solution.dual_gaps
+        converged &= np.fromiter(map(CONVERGED.__contains__, solution.reasons), bool)
+    first = estimator._shape_model(path.coefs[0], path.intercepts[0], sample)
+    coefs = path.coefs.reshape(len(grid), *first["coef_"].shape)
+    intercepts = path.intercepts if np.ndim(first["intercept_"]) else path.intercepts[:, 0]
+    given = np.argsort(falling) if (np.diff(falling) < 0).any() else slice(None)
+    rows = (each[given] for each in (coefs, intercepts, objectives, gaps, converged))
+    return RegularizationPath(grid, *rows, classes=sample.labels)  # type: ignore[misc]

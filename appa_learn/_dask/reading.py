@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -9,16 +11,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import is_classifier
-from sklearn.utils.validation import validate_data
 
-from appa_learn._dask.chunks import edges_of, is_frame, join_rows
-from appa_learn._dask.cluster import Cluster, Spread
-from appa_learn._dask.table import read_table
-from appa_learn._dask.together import Source
-from appa_learn._estimators.chunked.tasks import ChunkedSample
-from appa_learn._problem import check_compressed, inputs
-from appa_learn._problem.arrays import Array
+from .._problem import check_compressed, inputs
+from .._problem.arrays import Array
+from .chunks import edges_of, is_frame, join_rows
+from .cluster import Cluster, Spread
+from .sample import ChunkedSample
+from .table import read_table
+from .together import Source
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,19 @@ class Chunks:
     column_edges: Array
 
 
-def read_sample(
-    cluster: Cluster, estimator: Any, X: Any, y: Any, sample_weight: Any
+@contextmanager
+def open_sample(X: Any, y: Any, sample_weight: Any, classifier: bool) -> Iterator[ChunkedSample]:
+    """Check the arguments of `fit`. What the fit puts on the cluster is freed when this is left."""
+    cluster = Cluster()
+    with cluster.session():
+        sample = _read_sample(cluster, X, y, sample_weight, classifier)
+        sample.weights = sample_weight
+        yield sample
+
+
+def _read_sample(
+    cluster: Cluster, X: Any, y: Any, sample_weight: Any, classifier: bool
 ) -> ChunkedSample:
-    """Check the arguments of `fit`, and record the features' count and names on the estimator."""
-    classifier = is_classifier(estimator)
     constant = 1.0 if sample_weight is None else sample_weight
     sources = {
         "X": Source(X, (2,), _read_matrix),
@@ -49,7 +57,6 @@ def read_sample(
     table = read_table(cluster, sources)
     matrix, targets = table.column("X"), table.column("y")
     n_features = table.shapes["X"][1]
-    _record_features(estimator, X, n_features)
     if isinstance(constant, Real):
         weights = cluster.map(_constant_weights, targets, float(constant))
     else:
@@ -65,8 +72,7 @@ def read_sample(
         totals = np.array([cluster.total(cluster.map(np.sum, weights))])
         y = np.zeros((1, *table.shapes["y"][1:]))
     chunks = Chunks(cluster, matrix, targets, weights, _column_edges(X, n_features))
-    names = getattr(estimator, "feature_names_in_", None)
-    return ChunkedSample(chunks, n_features, labels, y.shape[1:], totals, names)
+    return ChunkedSample(chunks, n_features, labels, y.shape[1:], totals)
 
 
 def _constant_weights(y: Array, weight: float) -> Array:
@@ -101,11 +107,6 @@ def _read_weights(chunk: Any) -> Array | None:
     if len(chunk) == 0:
         return np.empty(0)
     return inputs.read_weights(chunk, "sample_weight", len(chunk), "a chunk's row")
-
-
-def _record_features(estimator: Any, X: Any, n_features: int) -> None:
-    empty = X._meta if is_frame(X) else np.empty((0, n_features))
-    validate_data(estimator, empty, reset=True, skip_check_array=True)
 
 
 def _column_edges(X: Any, n_features: int) -> Array:

@@ -1,33 +1,16 @@
 """From checked data to the independent problems of a fit: one per target, or per class."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import compute_class_weight
 
-from appa_learn._problem import Dataset, make_loss
-from appa_learn._problem.sample import Sample
+from ..._problem import Dataset, fits_classes_jointly
+from ..._problem.sample import Sample
+from .specification import Specification
 
 # exp(-750) is zero in float64, so at this margin a class has no probability and costs no loss.
 SURE_MARGIN = 750.0
-
-
-@dataclass(frozen=True)
-class Model:
-    """What an estimator's own parameters mean, in the terms of the common objective."""
-
-    schedule: Any
-    loss: str
-    alpha: float = 0.0
-    l1_ratio: float = 0.0
-    epsilon: float = 0.1
-    quantile: float = 0.5
-    class_weight: Any = None
-    # alpha stands against the summed loss, as 1 / C does, and not against the mean.
-    summed_loss: bool = False
-    # As in liblinear, a class's weight counts only in its own one-versus-rest problem.
-    unweighted_rest: bool = False
 
 
 class Task(NamedTuple):
@@ -37,8 +20,8 @@ class Task(NamedTuple):
     name: str
     # The rows of ``coef_`` that it fills.
     outputs: slice | np.ndarray
-    # A column of y, or the target of each label.
-    targets: int | np.ndarray
+    # One or all columns of y, or the target of each label.
+    targets: int | slice | np.ndarray
     # The weight of each label; None for ones.
     factors: np.ndarray | None = None
 
@@ -52,19 +35,21 @@ class Tasks:
     """
 
     def __init__(
-        self, sample: Sample, model: Model, fit_intercept: bool, centre: bool, n_threads: int
+        self, sample: Sample, spec: Specification, join_targets: bool, centre: bool, n_threads: int
     ) -> None:
-        self.sample, self.model, self.classes = sample, model, sample.labels
+        self.sample, self._spec, self.n_outputs = sample, spec, sample.width
         self._factors: np.ndarray | None = None
         self._settled: dict[int, float] = {}
+        fit_intercept, n = bool(spec.fit_intercept), self.n_outputs
         if not np.count_nonzero(sample.totals):
             raise ValueError("sample_weight is zero for every row; some weight must be positive.")
-        if sample.labels is None:
-            self.loss = make_loss(model.loss, epsilon=model.epsilon, quantile=model.quantile)
-            self.n_outputs = n = sample.target_shape[0] if sample.target_shape else 1
-            self.all = [Task(f"target {k}" if n > 1 else "", slice(k, k + 1), k) for k in range(n)]
-        else:
+        if sample.labels is not None:
             self.all = self._classify(sample.labels, fit_intercept)
+        elif join_targets and n > 1:
+            self.loss, self.all = spec.make_loss(n_targets=n), [Task("", slice(n), slice(n))]
+        else:
+            self.loss = spec.make_loss()
+            self.all = [Task(f"target {k}" if n > 1 else "", slice(k, k + 1), k) for k in range(n)]
         self.count = len(self.all)
         self._options = fit_intercept, centre, max(1, n_threads // (self.count or 1))
         self.design = sample.design(self._factors, *self._options)
@@ -76,10 +61,10 @@ class Tasks:
         return self.sample.dataset(design, self.loss, task.targets)
 
     def alpha(self, task: Task) -> float:
-        """Return the model's penalty strength in a problem, against the mean loss."""
-        if not self.model.summed_loss:
-            return self.model.alpha
-        return self.model.alpha / float(self._totals(task.factors).sum())
+        """Return the specified strength in a problem, against the mean loss."""
+        if not self._spec.summed_loss:
+            return self._spec.alpha
+        return self._spec.alpha / float(self._totals(task.factors).sum())
 
     def settle(self, coef: np.ndarray, intercept: np.ndarray) -> None:
         """Fill in the outputs of no task, in one model or along a path."""
@@ -95,25 +80,33 @@ class Tasks:
         for output, margin in self._settled.items():
             coef[..., output, :], intercept[..., output] = 0.0, level + margin
 
+    def assemble(
+        self, coef: np.ndarray, intercept: np.ndarray, outputs: Any, *own: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Write one problem's model into the whole, and return a complete copy of that."""
+        coef[outputs], intercept[outputs] = own[0].T, own[1]
+        coef, intercept = coef.copy(), intercept.copy()
+        self.settle(coef, intercept)
+        return coef, intercept
+
     def _totals(self, factors: np.ndarray | None) -> np.ndarray:
         return self.sample.totals if factors is None else self.sample.totals * factors
 
     def _classify(self, labels: np.ndarray, fit_intercept: bool) -> list[Task]:
-        n_classes, model = len(labels), self.model
+        n_classes, spec = len(labels), self._spec
         if n_classes < 2:
             raise ValueError(
                 f"A classifier needs at least 2 classes, but y has only one class, {labels[0]}."
             )
-        self.n_outputs = 1 if n_classes == 2 else n_classes
-        factors = _class_factors(model.class_weight, labels, self.sample.totals)
-        own_weight_only = factors is not None and model.unweighted_rest and n_classes > 2
+        factors = _class_factors(spec.class_weight, labels, self.sample.totals)
+        own_weight_only = factors is not None and spec.unweighted_rest and n_classes > 2
         self._factors = None if own_weight_only else factors
         if not self._totals(factors).any():
             raise ValueError("class_weight is zero for every class that has any sample weight.")
-        if n_classes > 2 and model.loss == "log_loss":
+        if n_classes > 2 and fits_classes_jointly(spec.loss):
             return self._joint_task(fit_intercept)
 
-        self.loss, tasks = make_loss(model.loss, n_classes=2), []
+        self.loss, tasks = spec.make_loss(2), []
         # Squared error is least at a margin of exactly 1; the others stay at their least beyond it.
         sure = 1.0 if self.loss.quadratic else SURE_MARGIN
         for output, code in enumerate(range(n_classes - self.n_outputs, n_classes)):
@@ -130,7 +123,7 @@ class Tasks:
     def _joint_task(self, fit_intercept: bool) -> list[Task]:
         kept = (self._totals(self._factors) > 0) | (not fit_intercept)
         outputs = np.flatnonzero(kept)
-        self.loss = make_loss("log_loss", len(outputs), joint=True)
+        self.loss = self._spec.make_loss(len(outputs), joint=True)
         self._settled = dict.fromkeys(np.flatnonzero(~kept).tolist(), -SURE_MARGIN)
         if len(outputs) == 1:
             return []

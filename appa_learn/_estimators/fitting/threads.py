@@ -14,6 +14,16 @@ Result = TypeVar("Result")
 
 # On Windows an endless wait does not notice Ctrl-C.
 _SECONDS_BETWEEN_WAKES = 0.1
+# Counting cores, limiting BLAS and starting threads take about as long as a solve of this size,
+# in entries of X times outputs.
+_LEAST_WORK = 200_000
+# What a solve along a path costs, beside one from scratch.
+_WARM_SHARE = 0.1
+
+
+def threads_pay(entries: int, n_strengths: int) -> bool:
+    """Whether a fit is large enough even to ask how many cores there are."""
+    return entries * (1 + _WARM_SHARE * (n_strengths - 1)) >= _LEAST_WORK
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -80,8 +90,6 @@ def map_on_threads(
 
     On an error or Ctrl-C, `cancel` is set and the running jobs, which poll it, are waited for.
     """
-    if min(count, n_threads) <= 1:
-        return [job(k) for k in range(count)]
     # scikit-learn's Parallel would carry this over too, but its threads race on warning filters.
     configuration = get_config()
 
@@ -91,7 +99,7 @@ def map_on_threads(
 
     with (
         single_threaded_blas() as enter_thread,
-        ThreadPoolExecutor(min(count, n_threads), initializer=enter_thread) as pool,
+        ThreadPoolExecutor(n_threads, initializer=enter_thread) as pool,
     ):
         try:
             futures = [pool.submit(configured, k) for k in range(count)]

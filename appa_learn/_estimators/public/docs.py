@@ -1,10 +1,13 @@
-"""The parts of the estimators' docstrings that are the same everywhere."""
+"""Publishing a class: its import path, and the parts of docstrings that are the same everywhere."""
 
 import inspect
 import re
 import textwrap
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+Class = TypeVar("Class", bound=type)
 
 _IGNORED = "Accepted and ignored: it only steers scikit-learn's solver."
 
@@ -18,6 +21,12 @@ PARAMETERS = {
         "strength is ``1 / (C * sum of the row weights)``.",
     ),
     "l1_ratio": ("float", "Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso."),
+    "penalty": (
+        '"l1", "l2", penalty object or None',
+        "None is the elastic net that `l1_ratio` and `penalty_weights` describe, and the names are "
+        "its two ends. An object is the whole penalty, so it takes neither of those, nor limits.",
+    ),
+    "power": ("float", "The Tweedie loss's power, from 1 (Poisson) to 2 (Gamma)."),
     "epsilon": (
         "float",
         "Where the Huber loss turns linear, or how large a residual the epsilon-insensitive "
@@ -43,6 +52,10 @@ PARAMETERS = {
     ),
     "fit_intercept": ("bool", "Whether to fit an intercept. It is never penalised."),
     "positive": ("bool", "Keep the coefficients at or above zero. The intercept stays free."),
+    "bounds": (
+        "(lower, upper) or None",
+        "Limits on the coefficients, each a number or one for each feature, and maybe infinite.",
+    ),
     "penalty_weights": (
         "array-like of shape (n_features,) or None",
         "Multiplies each feature's penalty. A zero leaves that feature unpenalised.",
@@ -203,3 +216,21 @@ def complete_docstring(docstring: str, defaults: dict[str, Any]) -> str:
         .replace("{regressor attributes}", REGRESSOR_ATTRIBUTES + shared)
         .replace("{classifier attributes}", CLASSIFIER_ATTRIBUTES + shared)
     )
+
+
+def published(module: str) -> Callable[[Class], Class]:
+    """Make an estimator public in `module`: note its defaults and complete its docstring."""
+
+    def publish(cls: Any) -> Any:
+        parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+        cls._defaults = {parameter.name: parameter.default for parameter in parameters}
+        # A user's subclass may offer only some of the parameters.
+        for name, default in cls._defaults.items():
+            setattr(cls, name, default)
+        if cls.__doc__:
+            cls.__doc__ = complete_docstring(cls.__doc__, cls._defaults)
+        # Pickles record this path, which leaves the modules free to move.
+        cls.__module__ = module
+        return cls
+
+    return publish

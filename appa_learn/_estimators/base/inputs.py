@@ -1,6 +1,8 @@
 """Read the arguments of ``fit`` and ``predict``, and keep the estimator's record of the columns."""
 
 import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Real
 from typing import Any
 
@@ -8,36 +10,50 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from appa_learn._problem import check_compressed, inputs
-from appa_learn._problem.sample import LocalSample
+from ..._problem import check_compressed, inputs
+from ..._problem.sample import LocalSample, Sample
+from ..._solvers import resolve_solver
+from ..fitting import Specification
 
 
 def is_dask(X: Any) -> bool:
     """Tell whether X is a Dask collection, without importing Dask."""
     # xarray's classes have the method whatever they hold.
-    return type(X).__module__.startswith("dask") and hasattr(type(X), "__dask_graph__")
+    return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
 
 
-def read_sample(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: bool) -> LocalSample:
+def open_sample(
+    estimator: Any, spec: Specification, X: Any, y: Any, sample_weight: Any
+) -> AbstractContextManager[Any]:
     """Check the arguments of ``fit``, and record the features' count and names on the estimator."""
+    if y is None:
+        raise ValueError(f"{spec.title} requires y to be passed, but the target y is None.")
+    if type(y) is not np.ndarray and sparse.issparse(y):
+        raise ValueError("y is a sparse matrix, but it must be dense: pass y.toarray().")
+    if is_dask(X):
+        return _open_on_dask(estimator, spec, X, y, sample_weight)
     matrix = inputs.read_matrix(X)
     names = record_columns(estimator, X, matrix.shape[1])
-    labels, y = inputs.read_labels(y) if classify else (None, inputs.read_targets(y))
+    labels, y = inputs.read_labels(y) if estimator._classifies else (None, inputs.read_targets(y))
     inputs.check_same_length(matrix.shape[0], len(y))
     if sample_weight is not None:
         if isinstance(sample_weight, Real):
             sample_weight = np.full(len(y), sample_weight)
         sample_weight = inputs.read_weights(sample_weight, "sample_weight", len(y), "row")
-    return LocalSample(matrix, y, sample_weight, labels, names)
+    return nullcontext(LocalSample(matrix, y, sample_weight, labels, names))
 
 
-def check_target_given(estimator: Any, y: Any) -> None:
-    """Refuse a missing or sparse y."""
-    if y is None:
-        name = type(estimator).__name__
-        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-    if type(y) is not np.ndarray and sparse.issparse(y):
-        raise ValueError("y is a sparse matrix, but it must be dense: pass y.toarray().")
+@contextmanager
+def _open_on_dask(
+    estimator: Any, spec: Specification, X: Any, y: Any, sample_weight: Any
+) -> Iterator[Sample]:
+    from ..._dask import choice, chunks, reading
+
+    choice.check_solver(resolve_solver(spec.solver))
+    with reading.open_sample(X, y, sample_weight, estimator._classifies) as sample:
+        columns = X._meta if chunks.is_frame(X) else np.empty((0, sample.n_features))
+        sample.names = record_columns(estimator, columns, sample.n_features)
+        yield sample
 
 
 def record_columns(estimator: Any, X: Any, n_features: int) -> np.ndarray | None:

@@ -1,0 +1,158 @@
+"""What classifiers add: labels, decisions and probabilities."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse, special
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from ..._problem import fits_classes_jointly
+from ..._problem.sample import Sample
+from .inputs import is_dask
+from .linear_model import LinearModel, as_sparse
+from .scores import winning_class
+
+
+def _has_probabilities(estimator: Any) -> bool:
+    loss = getattr(estimator, "loss", "log_loss")
+    if not fits_classes_jointly(loss):
+        raise AttributeError(
+            f"Probabilities need loss='log_loss', not {loss!r}. CalibratedClassifierCV can "
+            "estimate them for any loss."
+        )
+    return True
+
+
+class LinearClassifier(ClassifierMixin, LinearModel):
+    """A linear model for two or more classes."""
+
+    _classifies = True
+
+    def _shape_model(
+        self, coef: np.ndarray, intercept: np.ndarray, sample: Sample
+    ) -> dict[str, Any]:
+        return {**super()._shape_model(coef, intercept, sample), "classes_": sample.labels}
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Return the scores of the classes.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            With two classes, one score per row, positive for ``classes_[1]``.
+        """
+        if is_dask(X):
+            return self._lazily("decision_function", X)
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the class with the highest score.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels from `classes_`.
+        """
+        if is_dask(X):
+            return self._lazily("predict", X)
+        winners = winning_class(self._scores(X))
+        return self.classes_.take(winners)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return the share of rows whose class is predicted.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features. If they are on Dask, they stay there, and the predictions are gathered.
+        y : array-like
+            The true values.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The score. The best is 1.
+        """
+        return self._score(accuracy_score, X, y, sample_weight)
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probabilities of the classes. Only the logistic loss has them.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            A column for each of `classes_`.
+        """
+        if is_dask(X):
+            return self._lazily("predict_proba", X)
+        return special.softmax(self._logits(X), axis=1)
+
+    @available_if(_has_probabilities)
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """Return the logarithms of `predict_proba`, finite even where that underflows.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            A column for each of `classes_`.
+        """
+        if is_dask(X):
+            return self._lazily("predict_log_proba", X)
+        return special.log_softmax(self._logits(X), axis=1)
+
+    def _logits(self, X: Any) -> np.ndarray:
+        scores = self._scores(X)
+        return scores * [0.0, 1.0] if scores.shape[1] == 1 else scores
+
+    def sparsify(self) -> Self:
+        """Store `coef_` as a sparse matrix, which is smaller if most of it is zero.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        check_is_fitted(self)
+        self.coef_: Any = as_sparse(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Store `coef_` as an ordinary array again.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        check_is_fitted(self)
+        if sparse.issparse(self.coef_):
+            self.coef_ = self.coef_.toarray()
+        return self

@@ -1,0 +1,200 @@
+"""What every estimator shares: ``fit``, the model's scores, and pickling."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..._problem.sample import Sample
+from ..._solvers import resolve_solver
+from ..fitting import Fit, Fitter, Specification, Tasks
+from ..fitting.outcomes import summarise
+from ..watching.callbacks import CallbackSupport, CallbackTask, route_metadata, with_callbacks
+from .inputs import is_dask, open_sample, read_features
+from .parameters import Rule, check_parameters
+from .scores import linear_scores
+
+# Raise this when the pickled state changes, and convert older states in `__setstate__`.
+# Format 2 added the parameters `bounds`, `penalty` and `power`.
+PICKLE_FORMAT = 2
+
+
+def as_sparse(values: Any) -> Any:
+    """Return CSR as the array or matrix class that scikit-learn is configured to return."""
+    as_array = get_config()["sparse_interface"] == "sparray"
+    return (sparse.csr_array if as_array else sparse.csr_matrix)(values)
+
+
+def callback_layout(spec: Specification, tasks: Tasks) -> tuple[int, bool]:
+    """The most subtasks of a fit that callbacks will see, and whether they come in sequence."""
+    return (int(spec.max_iter), True) if tasks.count == 1 else (tasks.count, False)
+
+
+class LinearModel(CallbackSupport, BaseEstimator):
+    """A linear model fitted to a certified optimum. A subclass says what to fit in `_specify`."""
+
+    # The parameters of the public class, by name.
+    _defaults: ClassVar[Mapping[str, Any]] = {}
+    _classifies: ClassVar[bool] = False
+    # Rules for the parameters whose range differs from class to class.
+    _rules: ClassVar[Mapping[str, Rule]] = {}
+    # Some of scikit-learn's classes report a missing intercept as 0.0 whatever the shape.
+    _scalar_zero_intercept: ClassVar[bool] = False
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep the ``locals()`` of an ``__init__`` as attributes."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _specify(self) -> Specification:
+        """Translate the parameters to the common objective and settings."""
+        raise NotImplementedError
+
+    def _shape_model(
+        self, coef: np.ndarray, intercept: np.ndarray, sample: Sample
+    ) -> dict[str, Any]:
+        """Return the attributes needed to predict, from a model with a row per output."""
+        scalar = self._scalar_zero_intercept and not self.fit_intercept
+        return {"coef_": coef, "intercept_": 0.0 if scalar else intercept}
+
+    def _shape_n_iter(self, stages: list[int]) -> Any:
+        return max(stages)
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features. X is never changed. C-ordered and CSR data, in float32 or float64, is
+            used where it lies. A Dask array or frame stays on its workers.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The labels, or for a regressor one or more targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight acts like that many copies of the row.
+        **params : dict
+            Metadata for callbacks, if metadata routing is enabled.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        routed = None
+        if params or self._has_callbacks():
+            routed = route_metadata(self, sample_weight, params)
+        check_parameters(self)
+        spec = self._specify()
+        with open_sample(self, spec, X, y, sample_weight) as sample, Fitter(spec, sample) as fitter:
+            penalty = fitter.penalty(spec.l1_ratio)
+            tasks = fitter.pose(sample, penalty, fitter.n_threads)
+            fitter.expect(tasks.count)
+            root = self._open_callbacks(X, y, sample, routed, *callback_layout(spec, tasks))
+            self._adopt(fitter, fitter.fit(tasks, penalty, None, self._previous_model(spec), root))
+            if root:
+                root.end(fitted=True)
+        return self
+
+    def _open_callbacks(
+        self, X: Any, y: Any, sample: Sample, routed: Any, subtasks: int, sequential: bool
+    ) -> CallbackTask | None:
+        if not self._has_callbacks():
+            return None
+        arguments = {"estimator": self, "X": X, "y": y}
+        describe = partial(self._shape_model, sample=sample)
+        return CallbackTask(arguments, sample.weights, routed, describe, subtasks, sequential)
+
+    def _previous_model(self, spec: Specification) -> tuple[np.ndarray, np.ndarray] | None:
+        if not (spec.warm_start and self.__sklearn_is_fitted__()):
+            return None
+        coef = self.coef_.toarray() if sparse.issparse(self.coef_) else self.coef_
+        return np.atleast_2d(coef), np.asarray(getattr(self, "intercept_", 0.0))
+
+    def _adopt(self, fitter: Fitter, fit: Fit) -> None:
+        """Set the fitted attributes."""
+        vars(self).update(self._shape_model(fit.coef, fit.intercept, fitter.sample))
+        vars(self).update(summarise(fit.solutions))
+        self.n_iter_ = self._shape_n_iter([solution.n_stages for solution in fit.solutions])
+        if fitter.progress:
+            state = "converged" if self.converged_ else "not converged"
+            fitter.progress.close(
+                f"{state}, gap {self.dual_gap_:.1e}, objective {self.objective_:.6g}, "
+                f"solver {self.solver_}",
+                complete=self.converged_,
+            )
+
+    def _scores(self, X: Any) -> np.ndarray:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        return linear_scores(read_features(self, X), self.coef_, self.intercept_)
+
+    def _lazily(self, method: str, X: Any) -> Any:
+        from ..._dask.predictions import predict_lazily
+
+        return predict_lazily(self, method, X)
+
+    def _score(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
+        if is_dask(X):
+            from ..._dask.predictions import gather
+
+            predicted, y, sample_weight = gather(self, X, y, sample_weight)
+        else:
+            predicted = self.predict(X)
+        return metric(y, predicted, sample_weight=sample_weight)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``solver__<name>`` also works when the solver is given by name.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        nested = [name for name in params if name.startswith("solver__")]
+        solver = params.get("solver", self.solver)
+        if nested and isinstance(solver, str):
+            if solver == "auto":
+                raise ValueError(
+                    f'{nested[0]} cannot be set while solver="auto". Choose the solver too, '
+                    'for example solver="asdca" or solver=ACM().'
+                )
+            params["solver"] = resolve_solver(solver)
+        return super().set_params(**params)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # Not any fitted attribute will do: a refused fit may have set `n_features_in_`.
+        return "coef_" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_pickle_format": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        found = state.pop("_pickle_format")
+        if found > PICKLE_FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format {found}, but this version of "
+                f"appa_learn reads formats up to {PICKLE_FORMAT}. Upgrade appa-learn."
+            )
+        if found < 2:
+            state = {**self._defaults, **state}
+        super().__setstate__(state)

@@ -1,0 +1,71 @@
+"""What regressors add: the shapes of their targets, the link and the score."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from ..._problem.sample import Sample
+from .inputs import is_dask
+from .linear_model import LinearModel
+from .scores import explained_deviance
+
+
+class LinearRegressor(RegressorMixin, LinearModel):
+    """A linear model for one or more real targets."""
+
+    # Whether a y of shape (n, 1) is one target in one dimension, as in some of scikit-learn.
+    _flattens_column: ClassVar[bool] = False
+
+    def _shape_model(
+        self, coef: np.ndarray, intercept: np.ndarray, sample: Sample
+    ) -> dict[str, Any]:
+        if not sample.target_shape or (self._flattens_column and len(coef) == 1):
+            return {"coef_": coef[0], "intercept_": float(intercept[0])}
+        return super()._shape_model(coef, intercept, sample)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the targets.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        if is_dask(X):
+            return self._lazily("predict", X)
+        scores = self._scores(X)
+        return self._specify().make_loss().inverse_link(scores)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return R^2, or for a loss with a link the share of its deviance that is explained.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The features. If they are on Dask, they stay there, and the predictions are gathered.
+        y : array-like
+            The true values.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The score. The best is 1.
+        """
+        metric = partial(explained_deviance, self._specify().make_loss())
+        return self._score(metric, X, y, sample_weight)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

@@ -1,0 +1,211 @@
+"""The one place from which problems go down to a schedule, and to which solutions come back."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ... import _schedules
+from ..._problem import PenaltyTerm, Problem, make_penalty
+from ..._problem.inputs import read_bounds, read_weights
+from ..._problem.sample import LocalSample, Sample
+from ..._schedules import PathSolution, Solution, Start
+from ..._solvers import resolve_solver
+from ..watching.callbacks import CallbackTask
+from ..watching.observer import FitObserver
+from ..watching.progress import Progress
+from .outcomes import Shortfall, shortfalls_of_path, solution_without_solving, warn_of
+from .seeds import LazyGenerator, draw_entropy
+from .specification import Specification
+from .tasks import SURE_MARGIN, Tasks
+from .threads import count_threads, map_on_threads, threads_pay
+
+Result = TypeVar("Result")
+
+
+class Fit(NamedTuple):
+    """A model with a row per output, and the solutions that it was put together from."""
+
+    coef: np.ndarray
+    intercept: np.ndarray
+    solutions: list[Solution]
+
+
+class PathFit(NamedTuple):
+    """Coefficients of shape (n_alphas, n_outputs, n_features), and likewise."""
+
+    coefs: np.ndarray
+    intercepts: np.ndarray
+    solutions: list[PathSolution]
+
+
+class Fitter:
+    """What the solves of one ``fit`` or path share: settings, seeds, threads and progress.
+
+    On leaving it as a context, one warning tells of all solves that fell short. `n_strengths` is
+    about how many strengths each problem will be solved at.
+    """
+
+    def __init__(self, spec: Specification, sample: Sample, n_strengths: int = 1) -> None:
+        self.spec, self.sample, knobs = spec, sample, spec.knobs()
+        self._settings = spec.schedule, knobs, resolve_solver(spec.solver), spec.limits()
+        self._centre = knobs.preconditioned
+        n_features = sample.n_features
+        self._weights = read_weights(spec.penalty_weights, "penalty_weights", n_features, "feature")
+        self._bounds = read_bounds(spec.bounds, spec.positive, n_features)
+        self._entropy = draw_entropy(spec.random_state)
+        self._backend: Any = _schedules
+        self.n_threads = 1
+        if not isinstance(sample, LocalSample):
+            from ..._dask import recovery
+
+            # The chunks are what runs in parallel.
+            self._backend = recovery
+        elif threads_pay(sample.X.size * sample.width, n_strengths):
+            self.n_threads = count_threads(spec.n_jobs)
+        self._cancel = threading.Event() if self.n_threads > 1 else None
+        self.progress = Progress(spec.title, spec.verbose, spec.tol) if spec.verbose else None
+        self._shortfalls: list[Shortfall] = []
+        self._n_solves = 0
+
+    def __enter__(self) -> "Fitter":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None and self.progress:
+            self.progress.close(f"stopped by {kind.__name__}", complete=False)
+        if kind is None and self._shortfalls:
+            warn_of(self._shortfalls, self._n_solves, self.spec)
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether another thread has failed or been interrupted, so that no result is wanted."""
+        return self._cancel is not None and self._cancel.is_set()
+
+    def expect(self, n_solves: int) -> None:
+        """Announce how many solves the results will rest on."""
+        self._n_solves = n_solves
+        if self.progress:
+            self.progress.expect(n_solves)
+
+    def penalty(self, l1_ratio: float) -> PenaltyTerm:
+        """Return the penalty at a strength of one."""
+        spec, n_features = self.spec, self.sample.n_features
+        return make_penalty(
+            n_features, spec.penalty, l1_ratio, self._weights, bool(spec.positive), self._bounds
+        )
+
+    def pose(self, sample: Sample, penalty: PenaltyTerm, n_threads: int) -> Tasks:
+        """Return the problems for a sample: the whole, or a training fold."""
+        return Tasks(sample, self.spec, penalty.joins_targets, self._centre, n_threads)
+
+    def map(self, job: Callable[[int], Result], count: int, n_threads: int) -> list[Result]:
+        """Run independent, numbered jobs; an error or Ctrl-C stops the solves in all of them."""
+        if count == 1 or n_threads == 1 or self._cancel is None:
+            return [job(k) for k in range(count)]
+        return map_on_threads(job, count, n_threads, self._cancel)
+
+    def solve(
+        self,
+        problem: Problem,
+        number: int,
+        name: str,
+        start: Start | None,
+        callbacks: CallbackTask | None = None,
+    ) -> Solution:
+        """Solve one problem. Its `number` picks its random stream."""
+        rng, observer = LazyGenerator(self._entropy, (number,)), self._observer(name, callbacks)
+        solution = self._backend.solve(problem, *self._settings, rng, start, observer)
+        if observer:
+            observer.reached(1)
+        return solution
+
+    def fit(
+        self,
+        tasks: Tasks,
+        penalty: PenaltyTerm,
+        alpha: float | None,
+        start: tuple[np.ndarray, np.ndarray] | None,
+        callbacks: CallbackTask | None,
+    ) -> Fit:
+        """Solve every problem at one strength: the specification's own if `alpha` is None.
+
+        `start` is a model with a row per output. It is ignored if it does not suit the tasks.
+        """
+        coef = np.zeros((tasks.n_outputs, self.sample.n_features))
+        intercept, warm = np.zeros(len(coef)), False
+        if start is not None and start[0].shape == coef.shape:
+            coef[:], intercept[:] = start
+            # A class that had no weight then is a far worse start than none.
+            ruled_out = (np.abs(intercept) >= SURE_MARGIN) & ~coef.any(axis=1)
+            warm = self.sample.labels is None or not ruled_out.any()
+
+        def job(k: int) -> Solution:
+            task, alone, node = tasks.all[k], tasks.count == 1, callbacks
+            rows = task.outputs
+            if node is not None:
+                node = node if alone else node.child("problem", k, self.spec.max_iter)
+                node.assemble = lambda *own: tasks.assemble(coef, intercept, rows, *own)
+            first = Start(coef[rows].T.copy(), intercept[rows].copy()) if warm else None
+            strength = tasks.alpha(task) if alpha is None else alpha
+            problem = Problem(tasks.data(task), penalty.scaled(strength), self.spec.least_norm)
+            solution = self.solve(problem, k, task.name, first, node)
+            coef[rows], intercept[rows] = solution.coef.T, solution.intercept
+            if not solution.converged:
+                ending = solution.reason, solution.objective, solution.dual_gap
+                self._shortfalls.append(Shortfall(task.name, *ending))
+            if alone:
+                return solution
+            if node is not None:
+                node.end(lambda: (solution.coef, solution.intercept))
+            # What the solver left holds values for every row.
+            return replace(solution, start=Start(solution.coef, solution.intercept))
+
+        solutions = self.map(job, tasks.count, self.n_threads)
+        tasks.settle(coef, intercept)
+        return Fit(coef, intercept, solutions or [solution_without_solving()])
+
+    def path(
+        self,
+        tasks: Tasks,
+        penalty: PenaltyTerm,
+        alphas: np.ndarray,
+        n_threads: int,
+        fold: int | None = None,
+    ) -> PathFit:
+        """Solve every problem at every strength. The strengths must not rise."""
+
+        def job(k: int) -> PathSolution:
+            task = tasks.all[k]
+            name = ", ".join(filter(None, (fold is not None and f"fold {fold}", task.name)))
+            rng = LazyGenerator(self._entropy, (k,) if fold is None else (k, fold))
+            problem, observer = (
+                Problem(tasks.data(task), penalty),
+                self._observer(name, None, alphas),
+            )
+            solution = self._backend.solve_path(problem, alphas, *self._settings, rng, observer)
+            if observer:
+                observer.reached(len(alphas))
+            self._shortfalls.extend(shortfalls_of_path(solution, alphas, name))
+            return solution
+
+        solutions = self.map(job, tasks.count, n_threads)
+        if tasks.count == 1 and tasks.loss.width == tasks.n_outputs:
+            coefs = np.ascontiguousarray(solutions[0].coefs.transpose(0, 2, 1))
+            return PathFit(coefs, solutions[0].intercepts, solutions)
+        coefs = np.zeros((len(alphas), tasks.n_outputs, self.sample.n_features))
+        intercepts = np.zeros(coefs.shape[:2])
+        for task, solution in zip(tasks.all, solutions, strict=True):
+            coefs[:, task.outputs] = solution.coefs.transpose(0, 2, 1)
+            intercepts[:, task.outputs] = solution.intercepts
+        tasks.settle(coefs, intercepts)
+        return PathFit(coefs, intercepts, solutions)
+
+    def _observer(
+        self, name: str, callbacks: CallbackTask | None, alphas: Any = ()
+    ) -> FitObserver | None:
+        if self._cancel is None and self.progress is None and callbacks is None:
+            return None
+        return FitObserver(self._cancel, self.progress, name, callbacks, alphas)

@@ -1,0 +1,87 @@
+"""The automatic grid of penalty strengths."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..._problem import PenaltyTerm, Problem
+from ..._problem.sample import LocalSample
+from .fitter import Fitter
+from .tasks import Tasks
+
+# The grid's only value when no strength makes a difference, as in scikit-learn.
+_NEGLIGIBLE = float(np.finfo(np.float64).resolution)
+_MOST_DOUBLINGS = 40
+
+
+def count_strengths(alphas: Any) -> int:
+    """The length of the grid that the `alphas` parameter asks for."""
+    return int(alphas) if isinstance(alphas, Integral) else len(alphas)
+
+
+def alpha_grid(
+    fitter: Fitter, tasks: Tasks, penalty: PenaltyTerm, alphas: Any, eps: float
+) -> np.ndarray:
+    """Return `alphas` itself, or that many strengths, falling."""
+    if not isinstance(alphas, Integral):
+        return np.array(alphas, dtype=np.float64)
+    if penalty.selects:
+        problems = (Problem(tasks.data(task), penalty) for task in tasks.all)
+        strongest = max(
+            (_largest_strength(fitter, *each) for each in enumerate(problems)), default=0
+        )
+        weakest = eps * strongest
+    else:
+        strongest, weakest = _ridge_range(tasks, penalty, eps)
+    if strongest == 0:
+        strongest = weakest = _NEGLIGIBLE
+    # numpy.geomspace takes longer than a small path.
+    return strongest * (weakest / strongest) ** (np.arange(alphas) / max(int(alphas) - 1, 1))
+
+
+def _largest_strength(fitter: Fitter, number: int, problem: Problem) -> float:
+    """Return the strength from which the penalty removes all that it can."""
+    penalty, strength = problem.penalty, problem.largest_strength()
+    if strength == 0 or not penalty.free[:-1].any():
+        return strength
+    least = penalty.nonsmooth_value(penalty.project(problem.zeros()))
+
+    def raised(strength: float) -> tuple[float, np.ndarray]:
+        start = None
+        for _ in range(_MOST_DOUBLINGS):
+            if fitter.progress:
+                fitter.progress.expect(1)
+            stronger = Problem(problem.data, penalty.scaled(strength))
+            solution = fitter.solve(stronger, number, "grid", start)
+            x = problem.from_model(solution.coef, solution.intercept)
+            if not solution.converged or penalty.nonsmooth_value(x) <= least:
+                break
+            strength, start = 2 * strength, solution.start
+        return strength, x
+
+    # Unpenalised features change the gradient, so it is taken again once they have been fitted.
+    strength, x = raised(strength)
+    refitted = problem.largest_strength(x)
+    return raised(1.01 * refitted)[0] if 0 < refitted < strength / 2 else strength
+
+
+def _ridge_range(tasks: Tasks, penalty: PenaltyTerm, eps: float) -> tuple[float, float]:
+    """Return L2 strengths from well above the loss's largest curvature to below what rows resolve.
+
+    The weak end uses the lower quartile, so that columns on a large scale do not hide the others.
+    """
+    geometry, sample = tasks.design.geometry, tasks.sample
+    used = geometry.live & ~penalty.free
+    if not used.any():
+        return 0.0, 0.0
+    weights = penalty.ridge[used, 0]
+    curvatures = geometry.scale[used, 0] / np.where(weights > 0, weights, 1.0)
+    if sample.labels is None and isinstance(sample, LocalSample):
+        deviations = np.abs(sample.y - np.average(sample.y, axis=0, weights=sample.weights))
+        spread = float(np.average(deviations, axis=0, weights=sample.weights).mean())
+        curvatures *= tasks.loss.typical_curvature(spread or 1.0)
+    # Integer weights act as copies, and rows with tiny weights still count.
+    rows = max(float(sample.totals.sum()), geometry.n_rows)
+    quartile = float(np.quantile(curvatures, 0.25))
+    return 10 * curvatures.sum(), eps * len(curvatures) * quartile / rows

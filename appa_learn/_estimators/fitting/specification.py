@@ -1,0 +1,79 @@
+"""What to minimise and how, in the terms that all estimators share."""
+
+from functools import lru_cache
+from time import perf_counter
+from typing import Any
+
+from ..._problem import Loss, make_loss
+from ..._schedules import Knobs, Limits, Schedule
+
+_KNOBS = ("proximal_weight", "strong_convexity", "smoothing", "passes_per_stage", "precondition")
+
+# Losses never change, and a new one would cost a small fit several microseconds.
+_make_loss = lru_cache(make_loss)
+
+
+class Specification:
+    """An estimator's parameters, with those in `translated` replaced or added.
+
+    A parameter that has the name of a field below means what it does in `APPARegressor`, unless it
+    is translated. A field that the estimator lacks keeps its default.
+    """
+
+    schedule: type[Schedule]
+    loss: str = "squared_error"
+    epsilon: float = 0.1
+    quantile: float = 0.5
+    power: float = 1.5
+    class_weight: Any = None
+    # As in liblinear, a class's weight counts only in its own one-versus-rest problem.
+    unweighted_rest: bool = False
+
+    alpha: float = 0.0
+    # alpha stands against the summed loss, as 1 / C does, and not against the mean.
+    summed_loss: bool = False
+    # A penalty object, or None for the elastic net.
+    penalty: Any = None
+    # In cross-validation there may be several.
+    l1_ratio: Any = 0.0
+    penalty_weights: Any = None
+    positive: bool = False
+    bounds: Any = None
+    fit_intercept: bool = True
+    # Whether, of several optimal models, the one of least norm is wanted.
+    least_norm: bool = False
+
+    # For cross-validation.
+    alphas: Any = 100
+    eps: float = 1e-3
+    cv: Any = None
+
+    solver: Any = "auto"
+    tol: float = 1e-4
+    max_iter: int = 10_000
+    max_time: float | None = None
+    warm_start: bool = False
+    random_state: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
+    adaptive: bool = True
+
+    def __init__(self, estimator: Any, **translated: Any) -> None:
+        self.__dict__ = {**estimator._defaults, **vars(estimator), **translated}
+        self.title, self.began = type(estimator).__name__, perf_counter()
+
+    def make_loss(self, n_classes: int | None = None, **shape: Any) -> Loss:
+        """The loss: for regression if `n_classes` is None."""
+        return _make_loss(self.loss, n_classes, self.epsilon, self.quantile, self.power, **shape)
+
+    def given_knobs(self) -> dict[str, Any]:
+        """The papers' own parameters that are not "auto"."""
+        state = self.__dict__
+        return {name: state[name] for name in _KNOBS if state.get(name, "auto") != "auto"}
+
+    def knobs(self) -> Knobs:
+        return Knobs(adaptive=bool(self.adaptive), **self.given_knobs())
+
+    def limits(self) -> Limits:
+        deadline = None if self.max_time is None else self.began + self.max_time
+        return Limits(float(self.tol), int(self.max_iter), deadline)
