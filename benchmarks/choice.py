@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks import results
 from benchmarks.measure import Clock, clock, timed
-from benchmarks.race import RULE_SHARE, Race, largest_strength, our_estimator
+from benchmarks.race import Race, our_estimator, rule_strength
 from benchmarks.recipes import Data, signs
 from benchmarks.tables import Table, number
 
@@ -41,7 +41,7 @@ SWEEPS = {
     "rows": [Case(rows, 200) for rows in (100, 300, 900, 1100, 3000, 20_000)],
     "columns": [Case(10_000, d, 20 / d) for d in (300, 1000, 1400, 5000, 30_000)],
     "density": [Case(3000, 400, density) for density in (0.01, 0.1, 0.4, 1.0, None)],
-    "strength": [Case(5000, 2000, 0.01, strength) for strength in (30, 3, 0.3, 0.03)],
+    "strength": [Case(5000, 2000, 0.01, strength) for strength in (100, 10, 1, 0.1)],
 }
 
 
@@ -94,8 +94,7 @@ def main(args: Namespace) -> None:
             for name in args.model or MODELS:
                 race = MODELS[name]
                 data = X, y if race.loss == "squared_error" else signs(y > 0)
-                rule = RULE_SHARE * largest_strength(race, *data) if race.l1_ratio else 1 / len(y)
-                race = replace(race, alpha=case.strength * rule)
+                race = replace(race, alpha=case.strength * rule_strength(race, *data))
                 times = dict(_times(race, data, clock(args.busy), args.cap))
                 records.append({"sweep": sweep, "model": name, "case": case, "times": times})
                 cells = [number(times[s] * 1e3 if s in times else None) for s in ("auto", *SOLVERS)]

@@ -46,7 +46,7 @@ TUNING = by_name(
     _race("l1-logistic", "letters", "raw"),
     _race("quantile", "diamonds", "raw"),
     _race("elastic-net", "diamonds", "scaled", weighted=True),
-    _race("ridge", "diamonds", "raw"),
+    _race("ridge", "diamonds", "raw", weighted=True),
     _race("logistic", "grants", "raw"),
     _race("l1-logistic", "grants", "tfidf"),
     _race("squared-svm", "grants", "raw"),

@@ -13,8 +13,9 @@ CLASSIFICATION = ("log_loss", "hinge", "squared_hinge")
 # Relative distances from the minimum. Losses with a kink, and whole paths, get the looser one.
 TIGHT, LOOSE = 1e-6, 1e-4
 PATH_LENGTH = 100
-# The rule's share of the largest useful L1 strength: where glmnet ends a path on wide data.
-RULE_SHARE = 0.01
+# The rule's share of the largest useful L1 strength. With more columns than rows it is where glmnet
+# ends a path, and otherwise where scikit-learn does.
+WIDE_SHARE, TALL_SHARE = 1e-2, 1e-3
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,14 @@ def largest_strength(race: Race, X: Matrix, y: np.ndarray, weights: Any = None) 
     return np.abs(slopes).max() / race.l1_ratio
 
 
+def rule_strength(race: Race, X: Matrix, y: np.ndarray, weights: Any = None) -> float:
+    """Return scikit-learn's default, C = 1, for L2, and else a share of the largest strength."""
+    if not race.l1_ratio:
+        return 1 / len(y)
+    share = WIDE_SHARE if X.shape[1] > len(y) else TALL_SHARE
+    return share * largest_strength(race, X, y, weights)
+
+
 class Problem(NamedTuple):
     """A race with its data. ``alphas`` has a path's strengths, or the race's one."""
 
@@ -155,22 +164,14 @@ class Problem(NamedTuple):
 
 
 def pose(race: Race) -> Problem:
-    """Load a race's data, and settle its weights and strengths.
-
-    The rule gives an L2 penalty scikit-learn's default, C = 1, and any other a fixed share of the
-    largest useful strength.
-    """
+    """Load a race's data, and settle its weights and strengths."""
     X, y = load(race.dataset)
     weights = _weights(race, y) if race.weighted else None
     if race.last_over_first:
         steps = np.geomspace(1, race.last_over_first, PATH_LENGTH)
         alphas = largest_strength(race, X, y, weights) * steps
-    elif race.alpha is not None:
-        alphas = [race.alpha]
-    elif race.l1_ratio:
-        alphas = [RULE_SHARE * largest_strength(race, X, y, weights)]
     else:
-        alphas = [1 / len(y)]
+        alphas = [rule_strength(race, X, y, weights) if race.alpha is None else race.alpha]
     return Problem(replace(race, alpha=float(alphas[-1])), X, y, weights, np.array(alphas))
 
 

@@ -17,7 +17,7 @@ from benchmarks.race import Problem, is_multiclass
 
 # Beyond this many coefficients, a dense Gram or Hessian matrix is hopeless.
 GRAM_LIMIT = 5000
-_WITHOUT_WEIGHTS = ("Cyanure", "celer", "skglm", "sklearn lars")
+_WITHOUT_WEIGHTS = ("Cyanure", "celer", "skglm", "sklearn lars", "Snap ML")
 
 Peers = Iterator[Contestant]
 

@@ -84,7 +84,9 @@ def quantreg(problem: Problem, method: str) -> Solve:
     penalty = [sign * n * race.alpha * sparse.eye(d, d + 1) for sign in signs]
     rows = sparse.diags(weights) @ sparse.hstack([sparse.csr_matrix(X), np.ones((n, 1))])
     design = sparse.vstack([rows, *penalty], format="csr")
-    _assign(y=np.pad(weights * y, (0, d * len(signs))))
+    # Its tolerance is absolute, and may not be large. So y gets a spread of one.
+    spread = np.abs(y - np.median(y)).mean()
+    _assign(y=np.pad(weights * y / spread, (0, d * len(signs))))
     _run("suppressMessages(library(quantreg)); 0")
     if method == "fnb":
         _assign(X=design.toarray())
@@ -94,6 +96,6 @@ def quantreg(problem: Problem, method: str) -> Solve:
 
     def solve(tol: float) -> Answer:
         numbers = _run(f"fit_{method}({race.quantile}, {tol})")
-        return Answer(numbers[2:-1], numbers[-1], seconds=tuple(numbers[:2]))
+        return Answer(spread * numbers[2:-1], spread * numbers[-1], seconds=tuple(numbers[:2]))
 
     return solve
