@@ -41,7 +41,7 @@ check-dist: dist
 	PYTHON="$(PYTHON)" bash .ci/check-install dist/*.whl dist/*.tar.gz "git+file://$(CURDIR)"
 
 bench: $(BENCH_VENV)/built $(BENCH_VENV)/peers
-	$(BENCH_VENV)/bin/python -m benchmarks $(addprefix --race ,$(RACE)) $(ARGS)
+	$(BENCH_VENV)/bin/python -m benchmarks $(ARGS)
 
 reproduce: $(VENV)/built $(VENV)/reproduce
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)
@@ -99,4 +99,5 @@ $(VENV)/reproduce: | $(VENV)/pyvenv.cfg
 
 $(BENCH_VENV)/peers: benchmarks/requirements.txt | $(BENCH_VENV)/pyvenv.cfg
 	$(BENCH_VENV)/bin/python -m pip install -q -r $<
+	$(BENCH_VENV)/bin/python -m pip install -q --no-deps adelie==1.1.52
 	touch $@

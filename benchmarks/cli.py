@@ -23,7 +23,7 @@ def _setting(text: str) -> tuple[str, object]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Benchmark appa_learn.")
     add = parser.add_argument
-    add("command", nargs="?", choices=[*SUITES, *OTHERS], default="large", help="default: large")
+    add("command", nargs="?", choices=[*SUITES, *OTHERS], help="default: all, in this order")
     add("--ours-only", action="store_true", help="time no peer, and save nothing")
     add("--busy", action="store_true", help="use one thread and CPU time, and save nothing")
 
@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--set", action="append", default=[], type=_setting, help="our NAME=VALUE; saves nothing")
 
     add = parser.add_argument_group("everyday").add_argument
-    add("--draw", choices=DRAWS, default="tuning", help="default: tuning")
+    add("--draw", choices=DRAWS, help="default: tuning, or report in a run of everything")
     add("--tables", type=int, help="use only the first so many of the draw")
     add("--table", action="append", default=[], help="use this table only; repeatable")
     add("--model", action="append", default=[], help="a model, or twins, predict or same-name")
@@ -46,15 +46,23 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("report").add_argument
     add("--output", type=Path, default=DOC_FOLDER, help="the manual's folder (doc)")
-    add("--stale", action="store_true", help="accept results measured on other library code")
     return parser
+
+
+def _commands(args: argparse.Namespace) -> list[str]:
+    if args.command or args.race:
+        return [args.command or "large"]  # any suite runs the races that are named
+    return [*SUITES] if args.search else [*SUITES, *OTHERS]
 
 
 def main() -> None:
     """Run the command that the arguments name."""
     args = _parser().parse_args()
+    args.draw = args.draw or ("tuning" if args.command else "report")
     machine = describe()
     print(f"{machine['processor']}, {machine['cores']} cores; BLAS: {machine['blas']}", flush=True)
     start = time.perf_counter()
-    import_module(f"benchmarks.{'runner' if args.command in SUITES else args.command}").main(args)
+    for command in _commands(args):
+        args.command = command
+        import_module(f"benchmarks.{'runner' if command in SUITES else command}").main(args)
     print(f"Took {time.perf_counter() - start:.0f} s. Results are in {results_dir()}.")

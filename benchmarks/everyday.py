@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from functools import cache
 from statistics import geometric_mean, median
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from benchmarks import results
 from benchmarks.everyday_models import FAMILIES, MODELS
-from benchmarks.everyday_tables import draw, load_table
+from benchmarks.everyday_tables import Everyday, draw, load_table
 from benchmarks.measure import clock
 from benchmarks.race import Race, objective
 from benchmarks.results import Record
@@ -40,11 +41,21 @@ def faults(ours: float, gap: float, theirs: float, at_zero: float) -> list[str]:
     return found
 
 
+@cache
+def _warm_up(name: str) -> None:
+    """Pay for lazy imports once in each process, since a long fit is not repeated."""
+    X, model = np.random.default_rng(0).normal(size=(30, 4)), MODELS[name]
+    X, y = model.data(Everyday(X[:, 1:], X[:, 0], X, np.arange(30) % 2))
+    for side in ("ours", "theirs"):
+        model.build(side, X, y).fit(X, y)
+
+
 class Bout:
     """One model on one table, in the worker."""
 
     def __init__(self, name: str, table: str, scaling: str, busy: bool) -> None:
         self.model, self.now = MODELS[name], clock(busy)
+        _warm_up(name)
         self.X, self.y = self.model.data(load_table(table, scaling == "standardised"))
         self.fitted: dict[str, Any] = {}
 
@@ -92,8 +103,8 @@ class Bout:
 def run_bout(worker: Worker, name: str, table: str, scaling: str, args: Namespace) -> Record:
     """Return both sides' seconds, or None for a side that has none, and our faults."""
     record = {"table": table, "scaling": scaling, "ours": None, "theirs": None, "stopped": False}
-    worker.host(Bout, name, table, scaling, args.busy)
     try:
+        worker.host(Bout, name, table, scaling, args.busy)
         record["ours"], record["faults"] = worker.call("first", "ours", cap=OUR_CAP)
     except Failed as error:
         return record | {"faults": [str(error)]}
@@ -124,7 +135,9 @@ def ratios(bouts: list[Record], scaling: str) -> list[float]:
 
 def table_of(runs: dict[str, list[Record]]) -> Table:
     """Tabulate each model: medians when standardised, mean ratios, and tables won."""
-    table = Table(["model", "theirs (ms)", "ours (ms)", "ratio", "won", "raw", "won", "faults"])
+    table = Table(
+        ["model", "theirs (ms)", "ours (ms)", "standardised", "won", "raw", "won", "faults"]
+    )
     for name, bouts in runs.items():
         row = [name]
         for side in ("theirs", "ours"):
@@ -153,7 +166,8 @@ def main(args: Namespace) -> None:
                     runs[name].append(run_bout(worker, name, table, scaling, args))
                     _tell(name, runs[name][-1], args.verbose)
             print("  ".join(table_of({name: runs[name]}).rows[0]), flush=True)
-            if not (args.busy or args.ours_only or args.table):
+            whole = not (args.ours_only or args.table or args.tables)
+            if whole and (args.draw == "faults" or not args.busy):
                 results.save(f"everyday-{args.draw}/{name}", {"bouts": runs[name]})
     print(f"\n{table_of(runs)}")
 

@@ -48,7 +48,9 @@ def describe() -> dict[str, Any]:
         "cores": cores(),
         "memory": f"{os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') / 2**30:.0f} GiB",
         "blas": "; ".join(sorted(blas)),
-        "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
+        "versions": {"python": platform.python_version()}
+        | {p: _version(p) for p in _PACKAGES}
+        | {p: _r_version(p) for p in ("glmnet", "quantreg")},
         "code": fingerprint(),
     }
 
@@ -59,6 +61,12 @@ def _processor() -> str:
         if line.startswith("model name"):
             return f"{line.split(':', 1)[1].strip()} ({platform.machine()})"
     return platform.machine()
+
+
+def _r_version(package: str) -> str:
+    for path in Path("/usr").glob(f"lib/R/*library/{package}/DESCRIPTION"):
+        return path.read_text(errors="replace").partition("\nVersion:")[2].split()[0]
+    return "not installed"
 
 
 def _version(package: str) -> str:

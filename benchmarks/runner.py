@@ -61,8 +61,16 @@ def time_race(workers: Workers, race: Race, finding: Record, args: Namespace) ->
         cap = CLEARLY_SLOWER * min(rivals) if rivals and not short else args.cap
         if args.ours_only:
             record["peers"][name] = stored["seconds"]
-        elif times := _time_peer(workers, race, field[name], minima, stored["tol"], cap, repeats):
+            continue
+        try:
+            times = _time_peer(workers, race, field[name], minima, stored["tol"], cap, repeats)
+        except Failed as error:
+            print(f"{race.name}: {name} failed: {error}", flush=True)
+            times = []
+        if times:
             record["peers"][name] = min(times)
+        elif not rivals:
+            record["faults"].append(f"the peer {name} did not finish")
     return record | {"repeats": repeats}
 
 
