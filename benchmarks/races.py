@@ -8,7 +8,7 @@ __all__ = ["RACES", "Race", "objective", "our_estimator"]
 RACES = by_name(
     Race("ols-rff", "rff", "squared_error", 0.0, 0, 0.0815059926, "sklearn cholesky"),
     Race("ridge-wordnet", "wordnet", "squared_error", 1e-6, 0, 0.03777043688, "sklearn lsqr"),
-    Race("lasso-wide", "wide", "squared_error", 2e-5, 1, 0.001360915286, "adelie",
+    Race("lasso-wide", "wide", "squared_error", 2e-5, 1, 0.001360915286, "skglm",
          fit_intercept=False),
     Race("lasso-wordnet", "wordnet", "squared_error", 1e-5, 1, 0.1779969529, "glmnet"),
     Race("lasso-fashion", "fashion", "squared_error", 1e-4, 1, 0.1933691462, "sklearn cd-gram"),
