@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._kernels import losses
-from .arrays import Array, inner
+from .arrays import Array, inner, largest, smallest
 from .design import Design, Geometry
 from .losses import Loss, Targets
 
@@ -153,7 +153,7 @@ class LocalData(Dataset):
         if y.shape != design.weights.shape:
             raise ValueError(f"y has shape {y.shape}, but X has {len(design.weights)} rows.")
         self.geometry = design.geometry
-        self._adopt(loss, Targets(loss.target_sums(y, design.weights), y.min(), y.max()))
+        self._adopt(loss, Targets(loss.target_sums(y, design.weights), smallest(y), largest(y)))
         if loss.robust:
             self._discount_outliers(y, design)
         self._block = Block(design, y - self.offset if self.offset else y, self.loss)

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from .._kernels import products
 from .._kernels.rows import Rows
@@ -52,10 +51,14 @@ class Geometry:
         centred: bool,
     ) -> Geometry:
         fill = statistics.fill
-        # Centring a sparse column costs every row an entry, so only mostly filled ones are.
-        mean = statistics.mean * (centred and (fill is None or fill > 0.5))
-        scale = np.append(statistics.variance + (statistics.mean - mean) ** 2, fit_intercept)
-        live = scale > 0
+        scale = np.empty(len(statistics.mean) + 1)
+        scale[:-1], scale[-1] = statistics.variance, fit_intercept
+        mean = statistics.mean
+        if not centred or fill is not None:
+            # Centring a sparse column costs every row an entry, so only mostly filled ones are.
+            mean = mean * (centred and fill is not None and fill > 0.5)
+            scale[:-1] += (statistics.mean - mean) ** 2
+        live = scale > 0.0
         scale[~live] = 1.0
         return cls(
             n_rows, entries, fill is not None, fit_intercept, centred, mean, scale[:, None], live,
@@ -105,8 +108,8 @@ class Design:
         self.X, statistics, moved = _measure(X, weights, centred, self.threads)
         self.geometry = Geometry.describe(
             statistics,
-            int(np.count_nonzero(weights)),
-            int(self.X.nnz if sparse.issparse(X) else X.size),
+            n_rows if sample_weight is None else int(np.count_nonzero(weights)),
+            int(self.X.size),
             bool(fit_intercept),
             centred,
         )
@@ -246,7 +249,7 @@ def _measure(
     X: Any, weights: Array, centred: bool, threads: Threads
 ) -> tuple[Any, ColumnStatistics, Array | None]:
     """X in a form that the kernels read, its statistics, and anything subtracted from it."""
-    if sparse.issparse(X):
+    if not isinstance(X, np.ndarray):
         X, statistics = measure_sparse(X, weights)
         if not (centred and statistics.far_from_zero.any()):
             return X, statistics, None
@@ -259,5 +262,6 @@ def _measure(
         statistics = measure_transposed(X, weights, threads)
         if not (centred and statistics.far_from_zero.any()):
             return X, statistics, None
-    X = np.require(X, requirements=["C", "A", "E"])
+    X = np.ascontiguousarray(X)
+    X = X if X.flags.aligned else X.copy()
     return X, measure_dense(X, weights, threads), None

@@ -10,8 +10,9 @@ from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from .statistics import check_compressed
 
 FLOATS = (np.float64, np.float32)
+_FLOAT_DTYPES = tuple(map(np.dtype, FLOATS))
 # Up to this many values, converting a pandas frame costs less than asking for its dtypes.
-_SMALL_FRAME = 20_000
+_SMALL_FRAME = 5_000
 
 
 def check_same_length(n_rows: int, n_targets: int) -> None:
@@ -113,11 +114,9 @@ def _is_numeric_array(values: Any) -> bool:
 
 def read_matrix(X: Any) -> Any:
     """Return X as an array or CSR matrix of float32 or float64. Its values are not checked."""
-    values = X
-    if type(X) is not np.ndarray and hasattr(X, "iloc") and X.ndim == 2:
-        values = _unwrap_pandas(X)
+    values = X if type(X) is np.ndarray else _unwrap_table(X)
     if _is_numeric_array(values) and values.ndim == 2:
-        return values if values.dtype in FLOATS else values.astype(np.float64)
+        return values if values.dtype in _FLOAT_DTYPES else values.astype(np.float64)
     if sparse.issparse(values):
         values = _to_csr(values)
     try:
@@ -127,12 +126,23 @@ def read_matrix(X: Any) -> Any:
         raise
 
 
+def _unwrap_table(table: Any) -> Any:
+    """Return a data frame's values if they are plainly numbers, and otherwise the argument."""
+    kind = type(table)
+    if not hasattr(kind, "to_numpy") or len(getattr(table, "shape", ())) != 2:
+        return table
+    if hasattr(kind, "iloc"):
+        return _unwrap_pandas(table)
+    return values if _is_numeric_array(values := table.to_numpy()) else table
+
+
 def _unwrap_pandas(frame: Any) -> Any:
-    """Return the frame's values if they are plainly numbers, and otherwise the frame."""
     n_rows, n_columns = frame.shape
     if n_rows * n_columns <= _SMALL_FRAME and _is_numeric_array(values := frame.to_numpy()):
         return values
-    dtypes = set(frame.dtypes)
+    dtypes = set(frame.dtypes.tolist())
+    if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return frame.to_numpy(np.float32 if np.result_type(*dtypes) == np.float32 else np.float64)
     if not dtypes or not all(hasattr(d, "fill_value") and d.kind in "biuf" for d in dtypes):
         return frame
     # Sparse columns make a sparse matrix only if what they leave out is zero.
@@ -189,7 +199,9 @@ def _to_csr(X: Any) -> Any:
 
 def read_targets(y: Any) -> np.ndarray:
     """Return a regressor's y as finite float64 values, in one or two dimensions."""
-    values = y.to_numpy() if type(y) is not np.ndarray and hasattr(y, "iloc") else y
+    values = y
+    if hasattr(type(y), "to_numpy"):
+        values = y.to_numpy() if hasattr(type(y), "iloc") else np.asarray(y)
     if _is_numeric_array(values) and values.ndim in (1, 2):
         values = values.astype(np.float64, copy=False)
         if np.count_nonzero(np.isfinite(values)) == values.size:
@@ -202,27 +214,32 @@ def read_targets(y: Any) -> np.ndarray:
 
 def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted labels and each row's position among them."""
-    y = np.asarray(y)
+    y = np.asarray(y.array if hasattr(type(y), "iloc") and y.ndim == 1 else y)
     if y.ndim != 1:
         y = column_or_1d(y, warn=True)
-    if y.dtype == object and not all(isinstance(label, str) for label in y):
-        if not all(isinstance(label, Real | np.bool_) for label in y):
+    if y.dtype.kind in "OT":
+        # Hashing beats sorting Python objects, and NumPy 2.0.0 cannot search among long strings.
+        items = y.tolist()
+        kinds = set(map(type, items))
+        if all(issubclass(kind, str) for kind in kinds):
+            positions = {label: k for k, label in enumerate(sorted(set(items)))}
+            codes = np.fromiter(map(positions.__getitem__, items), np.intp, len(items))
+            return np.array(list(positions), dtype=y.dtype), codes
+        if not all(issubclass(kind, Real | np.bool_) for kind in kinds):
             raise ValueError(
                 "Unknown label type: y has missing labels, or is neither all text nor all numbers."
             )
-        y = np.array(y.tolist())
+        y = np.array(items)
     if y.dtype.kind == "c":
         raise ValueError("Complex data not supported in y.")
-    if y.dtype.kind == "T":
-        # NumPy 2.0.0 cannot search among long strings of this dtype.
-        labels, positions = read_labels(y.astype(object))
-        return labels.astype(y.dtype), positions
-    labels = np.unique(y)
-    if labels.dtype.kind == "f":
+    # numpy.unique takes twice as long on a short y.
+    ordered, first = np.sort(y), np.empty(len(y), dtype=bool)
+    first[:1], first[1:] = True, ordered[1:] != ordered[:-1]
+    labels = ordered[first]
+    if labels.dtype.kind == "f" and not all(map(float.is_integer, labels.astype(float).tolist())):
         assert_all_finite(labels, input_name="y")
-        if (labels != np.round(labels)).any():
-            raise ValueError(
-                "Unknown label type: continuous. A classifier needs discrete classes; "
-                "use a regressor for this y."
-            )
-    return labels, np.searchsorted(labels, y)
+        raise ValueError(
+            "Unknown label type: continuous. A classifier needs discrete classes; "
+            "use a regressor for this y."
+        )
+    return labels, labels.searchsorted(y)

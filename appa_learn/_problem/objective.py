@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from . import rowwise
-from .arrays import Array, inner
+from .arrays import Array, inner, smallest
 from .dataset import Dataset, RowState
 from .penalty import PenaltyTerm
 from .statistics import VANISHING
@@ -24,7 +24,7 @@ class Problem:
     def __init__(self, data: Dataset, penalty: PenaltyTerm, least_norm: bool = False) -> None:
         self.data, self.penalty, self.least_norm = data, penalty, least_norm
         self.geometry, self.loss = data.geometry, data.loss
-        if self.geometry.scale.min() <= VANISHING:
+        if smallest(self.geometry.scale) <= VANISHING:
             vanishing = self.free & (self.geometry.scale[:, 0] <= VANISHING)
             if vanishing.any():
                 raise ValueError(

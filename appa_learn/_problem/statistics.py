@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.rows import Rows, add_moments, row_moments, sparse_moments
-from .arrays import EPSILON, Array
+from .arrays import EPSILON, Array, add_up, largest, smallest
 from .threads import Threads
 
 # Where the mean is this many standard deviations from zero, centring a product rather than the
@@ -57,7 +57,7 @@ def _out_of_range() -> ValueError:
 
 def as_rows(X: Any, shift: Array | None = None, intercept: bool = False) -> Rows:
     """The kernels' view of a CSR matrix or a C-ordered array."""
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         return Rows(X.shape, X, shift=shift, intercept=intercept)
     index_type = np.int32 if X.indices.dtype == X.indptr.dtype == np.int32 else np.int64
     indices, offsets = (np.require(part, index_type, ["C", "A"]) for part in (X.indices, X.indptr))
@@ -74,9 +74,11 @@ def measure_dense(X: Array, weights: Array, threads: Threads) -> ColumnStatistic
         add_moments(rows, weights, moments, start, stop)
         return moments
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        first, second = np.add.reduce(threads.over_rows(measure, len(X), X.size))
-    return _from_moments(X, first, second, origin)
+    moments, *others = threads.over_rows(measure, len(X), X.size)
+    if others:
+        with np.errstate(invalid="ignore", over="ignore"):
+            add_up([moments, *others])
+    return _from_moments(X, moments[0], moments[1], origin)
 
 
 def measure_transposed(X: Array, weights: Array, threads: Threads) -> ColumnStatistics:
@@ -122,11 +124,12 @@ def move_full_columns(X: Any, weights: Array, candidates: Array) -> tuple[Any, A
 def _from_moments(
     X: Any, first: Array, second: Array, origin: Array | float = 0.0
 ) -> ColumnStatistics:
-    if not second.max() < 1e290:
+    if not largest(second) < 1e290:
         raise _unusable_column(X, int(np.flatnonzero(~(second < 1e290))[0]))
     variance = np.maximum(second - first * first, EPSILON * second)
-    # A column whose squares underflow must not pass for a constant one.
-    variance[(variance < VANISHING) & (first != 0)] = VANISHING
+    if smallest(variance) < VANISHING:
+        # A column whose squares underflow must not pass for a constant one.
+        variance[(variance < VANISHING) & (first != 0)] = VANISHING
     return ColumnStatistics(origin + first, variance)
 
 

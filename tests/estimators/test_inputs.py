@@ -189,6 +189,15 @@ def test_sparse_columns_of_any_type_and_fill_value(counts, n_rows):
         assert_close(model.predict(frame), dense @ model.coef_ + model.intercept_, 1e-12)
 
 
+@pytest.mark.parametrize("n_rows", [40, 2000])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_columns_of_mixed_types(counts, n_rows, frame):
+    X, y = (np.resize(part, (n_rows, *part.shape[1:])) for part in counts)
+    columns = {"a": X[:, 0] > 0, "b": X[:, 1].astype(np.int8), "c": X[:, 2].astype(np.float32)}
+    dense = np.column_stack([*columns.values()]).astype(float)
+    assert_ridge_optimum({}, frame(columns), dense, y)
+
+
 def test_an_arrow_table(counts):
     X, y = counts
     model = assert_ridge_optimum({}, pa.table(dict(zip("abcde", X.T, strict=True))), X, y)

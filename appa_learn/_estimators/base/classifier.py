@@ -108,7 +108,11 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         """
         if is_dask(X):
             return self._lazily("predict_proba", X)
-        return special.softmax(self._logits(X), axis=1)
+        scores = self._scores(X)
+        if scores.shape[1] == 1:
+            return special.expit(np.hstack([-scores, scores]))
+        # NumPy reduces a short axis far faster if it is not the innermost in memory.
+        return np.ascontiguousarray(special.softmax(np.asfortranarray(scores), axis=1))
 
     @available_if(_has_probabilities)
     def predict_log_proba(self, X: Any) -> np.ndarray:
@@ -126,11 +130,10 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         """
         if is_dask(X):
             return self._lazily("predict_log_proba", X)
-        return special.log_softmax(self._logits(X), axis=1)
-
-    def _logits(self, X: Any) -> np.ndarray:
         scores = self._scores(X)
-        return scores * [0.0, 1.0] if scores.shape[1] == 1 else scores
+        if scores.shape[1] == 1:
+            return special.log_expit(np.hstack([-scores, scores]))
+        return special.log_softmax(scores, axis=1)
 
     def sparsify(self) -> Self:
         """Store `coef_` as a sparse matrix, which is smaller if most of it is zero.

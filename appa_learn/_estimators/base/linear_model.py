@@ -121,8 +121,8 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
     def _adopt(self, fitter: Fitter, fit: Fit) -> None:
         """Set the fitted attributes."""
-        vars(self).update(self._shape_model(fit.coef, fit.intercept, fitter.sample))
-        vars(self).update(summarise(fit.solutions))
+        self.__dict__.update(self._shape_model(fit.coef, fit.intercept, fitter.sample))
+        self.__dict__.update(summarise(fit.solutions))
         self.n_iter_ = self._shape_n_iter([solution.n_stages for solution in fit.solutions])
         if fitter.progress:
             state = "converged" if self.converged_ else "not converged"

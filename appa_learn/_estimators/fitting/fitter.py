@@ -179,7 +179,7 @@ class Fitter:
 
         def job(k: int) -> PathSolution:
             task = tasks.all[k]
-            name = ", ".join(filter(None, (fold is not None and f"fold {fold}", task.name)))
+            name = ", ".join(filter(None, ("" if fold is None else f"fold {fold}", task.name)))
             rng = LazyGenerator(self._entropy, (k,) if fold is None else (k, fold))
             problem, observer = (
                 Problem(tasks.data(task), penalty),

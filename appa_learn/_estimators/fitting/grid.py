@@ -37,7 +37,7 @@ def alpha_grid(
     if strongest == 0:
         strongest = weakest = _NEGLIGIBLE
     # numpy.geomspace takes longer than a small path.
-    return strongest * (weakest / strongest) ** (np.arange(alphas) / max(int(alphas) - 1, 1))
+    return strongest * (weakest / strongest) ** (np.arange(int(alphas)) / max(int(alphas) - 1, 1))
 
 
 def _largest_strength(fitter: Fitter, number: int, problem: Problem) -> float:

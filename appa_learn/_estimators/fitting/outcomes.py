@@ -85,12 +85,15 @@ def _merge_histories(histories: list[dict[str, np.ndarray]]) -> dict[str, np.nda
     """Add up stage by stage. A problem that has finished stays at its last row."""
     if len(histories) == 1:
         return histories[0]
-    stages = np.arange(max(len(history["passes"]) for history in histories))
-    merged = {}
-    for column in histories[0]:
-        values = [history[column].take(stages, mode="clip") for history in histories]
-        merged[column] = (np.fmax if column in _SETTINGS else np.add).reduce(values)
-    return merged
+    columns, length = list(histories[0]), max(len(history["passes"]) for history in histories)
+    table = np.empty((len(histories), len(columns), length))
+    for rows, history in zip(table, histories, strict=True):
+        stages = len(history["passes"])
+        rows[:, :stages] = [history[column] for column in columns]
+        if stages < length:
+            rows[:, stages:] = rows[:, stages - 1, None]
+    sums, peaks = np.add.reduce(table), np.fmax.reduce(table)
+    return {name: (peaks if name in _SETTINGS else sums)[k] for k, name in enumerate(columns)}
 
 
 def warn_of(short: Sequence[Shortfall], n_solves: int, spec: Specification) -> None:

@@ -8,6 +8,7 @@ from ..._problem import Loss, make_loss
 from ..._schedules import Knobs, Limits, Schedule
 
 _KNOBS = ("proximal_weight", "strong_convexity", "smoothing", "passes_per_stage", "precondition")
+_AUTO = Knobs()
 
 # Losses never change, and a new one would cost a small fit several microseconds.
 _make_loss = lru_cache(make_loss)
@@ -72,7 +73,8 @@ class Specification:
         return {name: state[name] for name in _KNOBS if state.get(name, "auto") != "auto"}
 
     def knobs(self) -> Knobs:
-        return Knobs(adaptive=bool(self.adaptive), **self.given_knobs())
+        given = self.given_knobs()
+        return Knobs(adaptive=bool(self.adaptive), **given) if given or not self.adaptive else _AUTO
 
     def limits(self) -> Limits:
         deadline = None if self.max_time is None else self.began + self.max_time

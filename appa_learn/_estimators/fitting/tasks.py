@@ -41,7 +41,7 @@ class Tasks:
         self._factors: np.ndarray | None = None
         self._settled: dict[int, float] = {}
         fit_intercept, n = bool(spec.fit_intercept), self.n_outputs
-        if not np.count_nonzero(sample.totals):
+        if not any(self._totals(None)):
             raise ValueError("sample_weight is zero for every row; some weight must be positive.")
         if sample.labels is not None:
             self.all = self._classify(sample.labels, fit_intercept)
@@ -64,7 +64,7 @@ class Tasks:
         """Return the specified strength in a problem, against the mean loss."""
         if not self._spec.summed_loss:
             return self._spec.alpha
-        return self._spec.alpha / float(self._totals(task.factors).sum())
+        return self._spec.alpha / sum(self._totals(task.factors))
 
     def settle(self, coef: np.ndarray, intercept: np.ndarray) -> None:
         """Fill in the outputs of no task, in one model or along a path."""
@@ -89,8 +89,8 @@ class Tasks:
         self.settle(coef, intercept)
         return coef, intercept
 
-    def _totals(self, factors: np.ndarray | None) -> np.ndarray:
-        return self.sample.totals if factors is None else self.sample.totals * factors
+    def _totals(self, factors: np.ndarray | None) -> list[float]:
+        return (self.sample.totals if factors is None else self.sample.totals * factors).tolist()
 
     def _classify(self, labels: np.ndarray, fit_intercept: bool) -> list[Task]:
         n_classes, spec = len(labels), self._spec
@@ -101,7 +101,7 @@ class Tasks:
         factors = _class_factors(spec.class_weight, labels, self.sample.totals)
         own_weight_only = factors is not None and spec.unweighted_rest and n_classes > 2
         self._factors = None if own_weight_only else factors
-        if not self._totals(factors).any():
+        if not any(self._totals(factors)):
             raise ValueError("class_weight is zero for every class that has any sample weight.")
         if n_classes > 2 and fits_classes_jointly(spec.loss):
             return self._joint_task(fit_intercept)
@@ -110,25 +110,30 @@ class Tasks:
         # Squared error is least at a margin of exactly 1; the others stay at their least beyond it.
         sure = 1.0 if self.loss.quadratic else SURE_MARGIN
         for output, code in enumerate(range(n_classes - self.n_outputs, n_classes)):
-            own = np.arange(n_classes) == code
-            weights = np.where(own, factors, 1.0) if own_weight_only else factors
-            totals = self._totals(weights)
-            if fit_intercept and not (totals[code] and totals[~own].any()):
-                self._settled[output] = sure if totals[code] else -sure
+            signs, weights = np.array([-1.0] * n_classes), factors
+            signs[code] = 1.0
+            if own_weight_only and factors is not None:
+                weights = np.where(signs > 0, factors, 1.0)
+            rest = self._totals(weights)
+            own = rest.pop(code)
+            if fit_intercept and not (own and any(rest)):
+                self._settled[output] = sure if own else -sure
             else:
-                name = f"class {labels[code]}" if n_classes > 2 else ""
-                tasks.append(Task(name, slice(output, output + 1), 2.0 * own - 1, weights))
+                name = f"class {labels.item(code)}" if n_classes > 2 else ""
+                tasks.append(Task(name, slice(output, output + 1), signs, weights))
         return tasks
 
     def _joint_task(self, fit_intercept: bool) -> list[Task]:
-        kept = (self._totals(self._factors) > 0) | (not fit_intercept)
-        outputs = np.flatnonzero(kept)
-        self.loss = self._spec.make_loss(len(outputs), joint=True)
-        self._settled = dict.fromkeys(np.flatnonzero(~kept).tolist(), -SURE_MARGIN)
-        if len(outputs) == 1:
+        kept = [total > 0 or not fit_intercept for total in self._totals(self._factors)]
+        self.loss = self._spec.make_loss(sum(kept), joint=True)
+        if all(kept):
+            return [Task("", slice(None), np.arange(float(len(kept))), self._factors)]
+        self._settled = {k: -SURE_MARGIN for k, is_kept in enumerate(kept) if not is_kept}
+        if sum(kept) == 1:
             return []
         # Rows of the other classes weigh nothing, so any valid code will do for them.
-        return [Task("", outputs, np.maximum(np.cumsum(kept) - 1.0, 0), self._factors)]
+        codes = np.maximum(np.cumsum(kept) - 1.0, 0)
+        return [Task("", np.flatnonzero(kept), codes, self._factors)]
 
 
 def _class_factors(class_weight: Any, labels: np.ndarray, totals: np.ndarray) -> np.ndarray | None:

@@ -50,7 +50,7 @@ def single_threaded_blas() -> Iterator[Callable[[], None]]:
     A setting for the whole process is put back when the last of any overlapping fits ends.
     """
     blas = ThreadpoolController().select(user_api="blas")
-    per_thread = set()
+    per_thread: set[Any] = set()
 
     def set_threads(counts: list[tuple[Any, int]]) -> None:
         # From threadpoolctl 3.8, a thread that sets a count owns it until it leaves a limit.
