@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakSet
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from .backends import Residence, active_backend, new_name
+from .backends import Residence, StateLost, active_backend, new_name
+from .lanes import Serve, in_step
 from .sums import add
+
+Result = TypeVar("Result")
 
 # Terms summed by one task of a tree reduction.
 _FAN_IN = 8
@@ -41,6 +45,14 @@ class Each:
     parts: Sequence[Any] | np.ndarray
 
 
+class _Place(threading.local):
+    """Where a job is: who serves its rounds, which scope owns its values, and if in an attempt."""
+
+    ask: Serve | None = None
+    owner: WeakSet[Spread] | None = None
+    attempting = False
+
+
 class Cluster:
     """One fit's use of Dask. Tasks are collected, and all sent in the round of the next `fetch`."""
 
@@ -49,8 +61,8 @@ class Cluster:
         self.rounds = 0
         self._graph: dict[Any, Task] = {}
         self._unsent: WeakSet[Spread] = WeakSet()
-        self._sent: WeakSet[Spread] = WeakSet()
-        self._expendable: WeakSet[Spread] | None = None
+        self._expendable: WeakSet[Spread] = WeakSet()
+        self._place = _Place()
 
     @property
     def n_threads(self) -> int:
@@ -63,7 +75,7 @@ class Cluster:
 
     def load(self, delayed: Sequence[Any]) -> Spread:
         """Start computing delayed values together, so that they share common work."""
-        return self._started(self._backend.load(delayed))
+        return self._own(Spread(self._backend.load(delayed), 0))
 
     def locate(self, spread: Spread) -> list[Residence]:
         return self._backend.locate(spread.parts)
@@ -75,11 +87,11 @@ class Cluster:
         inputs: Sequence[Sequence[Residence]],
     ) -> Spread:
         """Start a task for each call, evenly over the workers, given where its `inputs` lie."""
-        return self._started(self._backend.place(function, calls, inputs))
+        return self._own(Spread(self._backend.place(function, calls, inputs), 0))
 
-    def _started(self, parts: list[Any]) -> Spread:
-        spread = Spread(parts, 0)
-        self._sent.add(spread)
+    def _own(self, spread: Spread) -> Spread:
+        if self._place.owner is not None:
+            self._place.owner.add(spread)
         return spread
 
     def tasks(
@@ -91,9 +103,9 @@ class Cluster:
             key = (name, index)
             self._graph[key] = Task(key, function, *arguments)
             parts.append(TaskRef(key))
-        spread = Spread(parts, depth)
+        spread = self._own(Spread(parts, depth))
         self._unsent.add(spread)
-        if self._expendable is not None:
+        if self._place.attempting:
             self._expendable.add(spread)
         return spread
 
@@ -106,8 +118,9 @@ class Cluster:
 
     def select(self, spread: Spread, chosen: Iterable[int]) -> Spread:
         subset = Spread([spread.parts[index] for index in chosen], spread.depth)
-        (self._unsent if spread in self._unsent else self._sent).add(subset)
-        return subset
+        if spread in self._unsent:
+            self._unsent.add(subset)
+        return self._own(subset)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> Spread:
         """Call `function` for each chunk. A spread of one part goes to all, as plain values do."""
@@ -133,15 +146,44 @@ class Cluster:
 
     def fetch(self, spread: Spread) -> list[Any]:
         """Bring small values to the client. This is a round."""
+        (values,) = (self._place.ask or self._round)([spread])
+        if isinstance(values, StateLost):
+            raise values
+        return values
+
+    def together(self, job: Callable[[int], Result], count: int) -> list[Result]:
+        """Return ``[job(0), ..., job(count - 1)]``. The jobs share their rounds."""
+        if count == 1:
+            return [job(0)]
+        place, owner = self._place, self._place.owner
+
+        def in_lane(number: int, ask: Serve) -> Result:
+            place.ask, place.owner = ask, owner
+            return job(number)
+
+        return in_step(in_lane, count, place.ask or self._round)
+
+    def _round(self, spreads: list[Spread]) -> list[Any]:
+        """The values of each spread, or a `StateLost` that concerns only the job that asked."""
         self._send()
         self.rounds += 1
-        values = self._backend.gather(spread.parts)
-        for old in list(self._expendable or ()):
-            if old.depth >= LONGEST_HISTORY and old is not spread:
+        try:
+            values = iter(self._backend.gather([p for spread in spreads for p in spread.parts]))
+            answers: list[Any] = [[next(values) for _ in spread.parts] for spread in spreads]
+        except StateLost:
+            answers = [self._values_or_loss(spread) for spread in spreads]
+        for old in list(self._expendable):
+            if old.depth >= LONGEST_HISTORY and old not in spreads:
                 parts = self._backend.drop_history(old.parts)
                 if parts is not None:
                     old.parts, old.depth = parts, 0
-        return values
+        return answers
+
+    def _values_or_loss(self, spread: Spread) -> list[Any] | StateLost:
+        try:
+            return self._backend.gather(spread.parts)
+        except StateLost as loss:
+            return loss
 
     def total(self, spread: Spread) -> Any:
         """The sum of the parts. If the caller keeps no reference, each is freed once added."""
@@ -162,7 +204,6 @@ class Cluster:
         results = dict(zip(keys, self._backend.start(_needed(graph, keys), keys), strict=True))
         for spread in spreads:
             spread.parts = [results[part.key] for part in spread.parts]
-        self._sent.update(spreads)
 
     @contextmanager
     def session(self) -> Iterator[None]:
@@ -173,24 +214,26 @@ class Cluster:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """A `scope` whose values lose long histories. Its caller must expect `StateLost`."""
-        self._expendable = WeakSet()
+        self._place.attempting = True
         try:
             with self.scope():
                 yield
         finally:
-            self._expendable = None
+            self._place.attempting = False
 
     @contextmanager
     def scope(self) -> Iterator[None]:
         """Free at its end all that was made inside, which cycles or a traceback would keep."""
-        older = {*self._sent, *self._unsent}
+        outer, owned = self._place.owner, WeakSet[Spread]()
+        self._place.owner = owned
         try:
             yield
         finally:
-            for spread in {*self._sent, *self._unsent} - older:
+            self._place.owner = outer
+            for spread in list(owned):
                 self._backend.release(spread.parts)
-                self._sent.discard(spread)
                 self._unsent.discard(spread)
+                self._expendable.discard(spread)
             self._graph = _needed(self._graph, [p.key for s in self._unsent for p in s.parts])
 
 

@@ -14,7 +14,6 @@ from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._problem.arrays import Array
 from .backends import Residence
@@ -38,6 +37,8 @@ class Table:
     blocks: Spread
     edges: Array
     shapes: dict[str, tuple[int, ...]]
+    # Whether some chunks of X are sparse and others dense.
+    mixed: bool
 
     def column(self, name: str) -> Spread:
         return self.cluster.map(getitem, self.blocks, name)
@@ -63,16 +64,17 @@ def read_table(cluster: Cluster, sources: Mapping[str, Source]) -> Table:
     edges = {name: edges_of([o.shape[0] for o in each]) for name, each in outlines.items()}
     sizes = np.array([(12 if o.sparse else 8) * o.size + 8 * o.shape[0] for o in outlines["X"]])
     block_edges = np.unique(edges["X"][merged_edges(sizes, cluster.n_threads, cluster.block_bytes)])
-    as_sparse = any(each.sparse and each.shape[0] for each in outlines["X"])
     reads = {name: source.read for name, source in sources.items()}
 
     calls, residences = [], []
     for start, stop in pairwise(block_edges):
         cuts = [c for name in chunks for c in _cuts(name, chunks[name], edges[name], start, stop)]
-        recipe = _Recipe(reads, [cut for cut, _ in cuts], as_sparse)
+        recipe = _Recipe(reads, [cut for cut, _ in cuts])
         calls.append((recipe, *(chunk.part for _, chunk in cuts)))
         residences.append([chunk.residence for _, chunk in cuts])
-    return Table(cluster, cluster.place(_Recipe.make, calls, residences), block_edges, shapes)
+    mixed = len({each.sparse for each in outlines["X"] if each.shape[0]}) > 1
+    blocks = cluster.place(_Recipe.make, calls, residences)
+    return Table(cluster, blocks, block_edges, shapes, mixed)
 
 
 def merged_edges(sizes: Array, n_threads: int, limit: float) -> Array:
@@ -156,7 +158,6 @@ class _Recipe:
 
     reads: dict[str, Callable[[Any], Any]]
     cuts: list[_Cut]
-    as_sparse: bool
 
     def make(self, *parts: Any) -> dict[str, Any]:
         pieces = defaultdict(list)
@@ -167,9 +168,9 @@ class _Recipe:
             # A shuffle that is redone may give another order, which states made before do not have.
             order = np.argsort(np.concatenate([p.hashes for p in parts[: len(pieces["X"])]]))
             block = {name: block[name][order] for name in pieces} | {"order": order}
-        if sparse.issparse(block["X"]) or (self.as_sparse and block["X"].ndim == 2):
-            return block | {"X": sparse.csr_array(block["X"])}
-        return block | {"X": np.require(block["X"], requirements=("C", "A", "E"))}
+        if isinstance(block["X"], np.ndarray):
+            block["X"] = np.require(block["X"], requirements=("C", "A", "E"))
+        return block
 
     def _read(self, cut: _Cut, part: Any) -> Any:
         if cut.expected is None:
