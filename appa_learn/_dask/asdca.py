@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from math import log2
 
 import numpy as np
 
 from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
+from .._problem.caching import cached_property
 from .._problem.dataset import Block
 from .._solvers.asdca import ASDCARun
 from .._solvers.batches import largest_row_norm

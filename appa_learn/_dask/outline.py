@@ -22,6 +22,8 @@ class Outline(NamedTuple):
     checksum: int
     # Of a pandas chunk: the hashes of its index summed, and summed with their positions as factors.
     index: tuple[int, int] | None = None
+    # Whether each row has a hash, by which the rows can be put in a fixed order.
+    hashed: bool = False
 
 
 def outline(chunk: Any) -> Outline:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
 from numbers import Real
@@ -53,8 +54,14 @@ def predict_lazily(estimator: Any, method: str, X: Any) -> da.Array:
     return da.blockwise(apply, index, X, "ij", new_axes=extra, meta=empty, align_arrays=False)
 
 
-def gather(estimator: Any, X: Any, y: Any, sample_weight: Any) -> list[Any]:
-    """The predictions, y and the weights, with their rows together."""
+def summarise_predictions(
+    function: Callable[[Array, Array, Array | None], Any],
+    estimator: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+) -> list[Any]:
+    """``function(y, predicted, weights)`` for each block of rows, computed on its worker."""
     empty = predict_lazily(estimator, "predict", X)._meta
     sources = {
         "X": Source(X, (2,), partial(_apply, _light_copy(estimator), "predict", empty)),
@@ -64,6 +71,8 @@ def gather(estimator: Any, X: Any, y: Any, sample_weight: Any) -> list[Any]:
         sources["sample_weight"] = Source(sample_weight, (1,), np.asarray)
     cluster = Cluster()
     with cluster.session():
-        table = read_table(cluster, sources)
-        found = [np.concatenate(cluster.fetch(table.column(name))) for name in sources]
-    return [*found, None][:3]
+        return cluster.fetch(cluster.map(_summarise, function, read_table(cluster, sources).blocks))
+
+
+def _summarise(function: Callable[..., Any], block: dict[str, Array]) -> Any:
+    return function(block["y"], block["X"], block.get("sample_weight"))

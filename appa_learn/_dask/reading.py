@@ -2,77 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from dask import is_dask_collection
 from scipy import sparse
 
 from .._problem import check_compressed, inputs
 from .._problem.arrays import Array
 from .chunks import edges_of, is_frame, join_rows
-from .cluster import Cluster, Spread
+from .cluster import Cluster
 from .sample import ChunkedSample
 from .table import read_table
 from .together import Source
 
 
-@dataclass(frozen=True)
-class Chunks:
-    """Non-empty chunks of rows that line up. `y` holds targets, or positions among the labels."""
-
-    cluster: Cluster
-    X: Spread
-    y: Spread
-    weights: Spread
-    column_edges: Array
-
-
 @contextmanager
-def open_sample(X: Any, y: Any, sample_weight: Any, classifier: bool) -> Iterator[ChunkedSample]:
-    """Check the arguments of `fit`. What the fit puts on the cluster is freed when this is left."""
+def open_sample(
+    X: Any, y: Any, sample_weight: Any, classifier: bool, metadata: Mapping[str, Any]
+) -> Iterator[ChunkedSample]:
+    """Check the arguments of `fit`. What the fit puts on the cluster is freed when this is left.
+
+    Collections among the `metadata`, such as groups, are read along with X, to keep their rows.
+    """
     cluster = Cluster()
     with cluster.session():
-        sample = _read_sample(cluster, X, y, sample_weight, classifier)
-        sample.weights = sample_weight
-        yield sample
+        lazy = {name: value for name, value in metadata.items() if is_dask_collection(value)}
+        yield _read_sample(cluster, X, y, sample_weight, classifier, lazy)
 
 
 def _read_sample(
-    cluster: Cluster, X: Any, y: Any, sample_weight: Any, classifier: bool
+    cluster: Cluster, X: Any, y: Any, sample_weight: Any, classifier: bool, metadata: dict[str, Any]
 ) -> ChunkedSample:
     constant = 1.0 if sample_weight is None else sample_weight
     sources = {
         "X": Source(X, (2,), _read_matrix),
-        "y": Source(y, (1, 2), _read_labels if classifier else _read_targets),
+        "y": Source(y, (1, 2), _read_labels if classifier else inputs.read_targets),
+        **{name: Source(values, (1, 2), np.asarray) for name, values in metadata.items()},
     }
     if isinstance(constant, Real):
         _read_weights(np.array([constant]))
     else:
         sources["sample_weight"] = Source(sample_weight, (1,), _read_weights)
     table = read_table(cluster, sources)
-    matrix, targets = table.column("X"), table.column("y")
-    n_features = table.shapes["X"][1]
+    matrix, targets, n_features = table.column("X"), table.column("y"), table.shapes["X"][1]
+    if table.mixed:
+        matrix = cluster.map(sparse.csr_array, matrix)
     if isinstance(constant, Real):
         weights = cluster.map(_constant_weights, targets, float(constant))
     else:
         weights = table.column("sample_weight")
+    order, columns = table.order(), {name: table.column(name) for name in metadata}
 
-    labels = None
     if classifier:
-        labels = np.unique(join_rows(*cluster.fetch(cluster.map(np.unique, targets))))
-        targets, stand_ins = cluster.map(partial(np.searchsorted, labels), targets), len(labels)
-        totals = cluster.total(cluster.map(np.bincount, targets, weights, stand_ins))
-        y = np.arange(stand_ins)
+        found, sums = zip(*cluster.fetch(cluster.map(_weigh_labels, targets, weights)), strict=True)
+        labels, codes = np.unique(join_rows(*found), return_inverse=True)
+        totals = np.bincount(codes, np.concatenate(sums))
+        targets = cluster.map(partial(np.searchsorted, labels), targets)
     else:
-        totals = np.array([cluster.total(cluster.map(np.sum, weights))])
-        y = np.zeros((1, *table.shapes["y"][1:]))
-    chunks = Chunks(cluster, matrix, targets, weights, _column_edges(X, n_features))
-    return ChunkedSample(chunks, n_features, labels, y.shape[1:], totals)
+        labels, totals = None, np.array([cluster.total(cluster.map(np.sum, weights))])
+    return ChunkedSample(
+        cluster,
+        X=matrix,
+        y=targets,
+        row_weights=weights,
+        order=order,
+        metadata=columns,
+        edges=table.edges,
+        column_edges=_column_edges(X, n_features),
+        n_features=n_features,
+        labels=labels,
+        target_shape=() if classifier else table.shapes["y"][1:],
+        totals=totals,
+        weights=sample_weight,
+    )
+
+
+def _weigh_labels(y: Array, weights: Array) -> tuple[Array, Array]:
+    labels = np.unique(y)
+    return labels, np.bincount(np.searchsorted(labels, y), weights)
 
 
 def _constant_weights(y: Array, weight: float) -> Array:
@@ -93,19 +105,11 @@ def _read_matrix(chunk: Any) -> Any:
 
 
 def _read_labels(chunk: Any) -> Array:
-    if np.shape(chunk)[:1] == (0,):
-        return np.empty(0)
     labels, positions = inputs.read_labels(chunk)
     return labels[positions]
 
 
-def _read_targets(chunk: Any) -> Array:
-    return np.empty(0) if np.shape(chunk)[:1] == (0,) else inputs.read_targets(chunk)
-
-
 def _read_weights(chunk: Any) -> Array | None:
-    if len(chunk) == 0:
-        return np.empty(0)
     return inputs.read_weights(chunk, "sample_weight", len(chunk), "a chunk's row")
 
 

@@ -1,57 +1,181 @@
-"""A sample of chunks, as the estimators see it."""
+"""A sample of blocks on the workers, as the estimators see it."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
+from operator import getitem
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._problem import Loss
 from .._problem.arrays import Array
+from .._problem.caching import cached_property
 from .._problem.inputs import refuse_non_finite_dense
-from .._problem.sample import Sample
+from .._problem.sample import LocalSample, RemoteMatrix, Sample
+from .chunks import join_rows
+from .cluster import Cluster, Spread
 from .dataset import ChunkedData
 from .design import ChunkedDesign
+from .folds import consecutive_folds
+
+
+@dataclass(eq=False)
+class ChunkedSample(Sample):
+    """Each spread has a part for each block. `y` holds targets, or positions among the labels.
+
+    The blocks end at the rows `edges`, and the user's own chunks at the columns `column_edges`.
+    `order` is as in `Table`. Some of the rows are named by their positions, or by a mask on the
+    workers.
+    """
+
+    cluster: Cluster
+    X: Spread
+    y: Spread
+    row_weights: Spread
+    order: Spread | None
+    metadata: dict[str, Spread]
+    edges: Array
+    column_edges: Array
+    n_features: int
+    labels: Array | None
+    target_shape: tuple[int, ...]
+    totals: Array
+    weights: Any = None
+    names: Array | None = None
+
+    def design(
+        self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
+    ) -> ChunkedDesign:
+        factors = np.ones(len(self.totals)) if factors is None else factors
+        shares = factors / (factors @ self.totals)
+        weights = self.cluster.map(_reweigh, self.row_weights, self._codes, shares)
+        explain = partial(refuse_non_finite_dense, names=self.names)
+        return ChunkedDesign(
+            self.cluster, self.X, weights, self.column_edges, fit_intercept, centre, explain
+        )
+
+    def dataset(self, design: Any, loss: Loss, targets: int | slice | Array) -> ChunkedData:
+        if isinstance(targets, np.ndarray):
+            return ChunkedData(design, self.cluster.map(np.take, targets, self.y), loss)
+        return ChunkedData(design, self.cluster.map(_column, self.y, targets), loss)
+
+    def rows(self, index: Array | Spread) -> ChunkedSample:
+        """The same X, in which the other rows have no weight."""
+        weights = self.cluster.map(np.multiply, self.row_weights, self._multiplicities(index))
+        totals = self.cluster.total(
+            self.cluster.map(_totals, weights, self._codes, len(self.totals))
+        )
+        return replace(self, row_weights=weights, totals=totals)
+
+    def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
+        counts = None if rows is None else self._multiplicities(rows)
+        block = self.X, self.y, self.row_weights, self.labels, counts
+        return self.cluster.fetch(
+            self.cluster.map(partial(_on_block, function), *block, *arguments)
+        )
+
+    def together(self, job: Callable[[int], Any], count: int) -> list[Any]:
+        return self.cluster.together(job, count)
+
+    def own_folds(self, cv: Any) -> list[tuple[Spread, Spread]] | None:
+        n_labels = None if self.labels is None else len(self.labels)
+        return consecutive_folds(self.cluster, cv, self.y, self.order, n_labels)
+
+    @cached_property
+    def local(self) -> LocalSample:
+        weights = None if self.weights is None else self._gather(self.row_weights)
+        X = _Rows(self, self._places)
+        return LocalSample(X, self._gather(self.y), weights, self.labels, self.names)
+
+    def local_metadata(self) -> dict[str, Array]:
+        return {name: self._gather(spread) for name, spread in self.metadata.items()}
+
+    @property
+    def _codes(self) -> Spread | None:
+        return None if self.labels is None else self.y
+
+    @cached_property
+    def _places(self) -> Array:
+        """Where each of the user's rows is among those of the blocks."""
+        if self.order is None:
+            return np.arange(self.edges[-1])
+        orders = zip(self.edges, self.cluster.fetch(self.order), strict=False)
+        return np.concatenate([first + np.argsort(order) for first, order in orders])
+
+    def _gather(self, spread: Spread) -> Array:
+        return np.concatenate(self.cluster.fetch(spread))[self._places]
+
+    def _multiplicities(self, index: Array | Spread) -> Spread:
+        if isinstance(index, Spread):
+            return index
+        counts = np.bincount(self._places[index], minlength=self.edges[-1])
+        counts = counts.astype(np.min_scalar_type(counts.max()))
+        return self.cluster.share_each(np.split(counts, self.edges[1:-1]))
+
+
+class _Rows(RemoteMatrix):
+    """The rows of X at some places. Only products with them come to the client."""
+
+    def __init__(self, sample: ChunkedSample, places: Array) -> None:
+        self._sample, self._places = sample, places
+        self.shape = len(places), sample.n_features
+
+    def __getitem__(self, index: Any) -> _Rows:
+        return _Rows(self._sample, self._places[index])
+
+    @cached_property
+    def _selection(self) -> tuple[Spread, Array]:
+        """Each block's distinct rows, and where each row of this matrix is among them."""
+        distinct, inverse = np.unique(self._places, return_inverse=True)
+        edges = self._sample.edges
+        spans = zip(pairwise(np.searchsorted(distinct, edges)), edges, strict=False)
+        own = [distinct[start:stop] - first for (start, stop), first in spans]
+        return self._sample.cluster.share_each(own), inverse
+
+    def _fetch(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        cluster, (rows, inverse) = self._sample.cluster, self._selection
+        return join_rows(*cluster.fetch(cluster.map(function, self._sample.X, rows, *arguments)))[
+            inverse
+        ]
+
+    def __matmul__(self, coef: Array) -> Array:
+        return self._fetch(_product, coef)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """For a scorer of the user's that reads X itself."""
+        values = self._fetch(getitem)
+        return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype)
+
+
+def _product(X: Any, rows: Array, coef: Array) -> Array:
+    return X[rows] @ coef
 
 
 def _reweigh(weights: Array, codes: Array | None, factors: Array) -> Array:
     return weights * factors[0 if codes is None else codes]
 
 
+def _totals(weights: Array, codes: Array | None, n_labels: int) -> Array:
+    return weights.sum(keepdims=True) if codes is None else np.bincount(codes, weights, n_labels)
+
+
 def _column(y: Array, k: int | slice) -> Array:
     return np.ascontiguousarray(y if y.ndim == 1 else y[:, k])
 
 
-class ChunkedSample(Sample):
-    def __init__(
-        self,
-        chunks: Any,
-        n_features: int,
-        labels: Array | None,
-        target_shape: tuple[int, ...],
-        totals: Array,
-    ) -> None:
-        self.chunks, self.n_features, self.labels = chunks, n_features, labels
-        self.target_shape, self.totals = target_shape, totals
-
-    def design(
-        self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
-    ) -> ChunkedDesign:
-        chunks, factors = self.chunks, np.ones(len(self.totals)) if factors is None else factors
-        codes = None if self.labels is None else chunks.y
-        return ChunkedDesign(
-            chunks.cluster,
-            chunks.X,
-            chunks.cluster.map(_reweigh, chunks.weights, codes, factors / (factors @ self.totals)),
-            chunks.column_edges,
-            fit_intercept,
-            centre,
-            partial(refuse_non_finite_dense, names=self.names),
-        )
-
-    def dataset(self, design: Any, loss: Loss, targets: int | slice | Array) -> ChunkedData:
-        chunks = self.chunks
-        if not isinstance(targets, np.ndarray):
-            return ChunkedData(design, chunks.cluster.map(_column, chunks.y, targets), loss)
-        return ChunkedData(design, chunks.cluster.map(np.take, targets, chunks.y), loss)
+def _on_block(
+    function: Callable[..., Any],
+    X: Any,
+    y: Array,
+    weights: Array,
+    labels: Array | None,
+    counts: Array | None,
+    *arguments: Any,
+) -> Any:
+    rows = None if counts is None else np.repeat(np.arange(len(y)), counts)
+    return function(LocalSample(X, y, weights, labels, None), rows, *arguments)

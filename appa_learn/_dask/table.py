@@ -23,14 +23,14 @@ from .outline import Outline, outline, warn_if_reordered, whole_shapes
 from .together import Bundle, Source, delayed_chunks
 
 _CLIENT = Residence("client", 0)
+_ORDER = "row order"
 
 
 @dataclass(frozen=True)
 class Table:
     """Non-empty blocks of consecutive rows, which end at `edges`, and the sources' shapes.
 
-    A block is a dict with its rows of every source. Under "order" it has the position that each
-    row had in it as given, or None if no row has moved.
+    A block is a dict with its rows of every source.
     """
 
     cluster: Cluster
@@ -39,9 +39,14 @@ class Table:
     shapes: dict[str, tuple[int, ...]]
     # Whether some chunks of X are sparse and others dense.
     mixed: bool
+    reordered: bool
 
     def column(self, name: str) -> Spread:
         return self.cluster.map(getitem, self.blocks, name)
+
+    def order(self) -> Spread | None:
+        """The position that each row had in its block as given; None if no row has moved."""
+        return self.column(_ORDER) if self.reordered else None
 
 
 class _Chunk(NamedTuple):
@@ -64,17 +69,18 @@ def read_table(cluster: Cluster, sources: Mapping[str, Source]) -> Table:
     edges = {name: edges_of([o.shape[0] for o in each]) for name, each in outlines.items()}
     sizes = np.array([(12 if o.sparse else 8) * o.size + 8 * o.shape[0] for o in outlines["X"]])
     block_edges = np.unique(edges["X"][merged_edges(sizes, cluster.n_threads, cluster.block_bytes)])
+    reordered = all(each.hashed for each in outlines["X"])
     reads = {name: source.read for name, source in sources.items()}
 
     calls, residences = [], []
     for start, stop in pairwise(block_edges):
         cuts = [c for name in chunks for c in _cuts(name, chunks[name], edges[name], start, stop)]
-        recipe = _Recipe(reads, [cut for cut, _ in cuts])
+        recipe = _Recipe(reads, [cut for cut, _ in cuts], reordered)
         calls.append((recipe, *(chunk.part for _, chunk in cuts)))
         residences.append([chunk.residence for _, chunk in cuts])
     mixed = len({each.sparse for each in outlines["X"] if each.shape[0]}) > 1
     blocks = cluster.place(_Recipe.make, calls, residences)
-    return Table(cluster, blocks, block_edges, shapes, mixed)
+    return Table(cluster, blocks, block_edges, shapes, mixed, reordered)
 
 
 def merged_edges(sizes: Array, n_threads: int, limit: float) -> Array:
@@ -129,7 +135,7 @@ def _outline_of(part: Any, name: str) -> Outline:
     if part.hashes is None:
         return outline(chunk)
     # These rows will be sorted, so their order does not count.
-    return outline(chunk)._replace(checksum=int(part.hashes.sum()))
+    return outline(chunk)._replace(checksum=int(part.hashes.sum()), hashed=True)
 
 
 class _Cut(NamedTuple):
@@ -158,16 +164,17 @@ class _Recipe:
 
     reads: dict[str, Callable[[Any], Any]]
     cuts: list[_Cut]
+    reordered: bool
 
     def make(self, *parts: Any) -> dict[str, Any]:
         pieces = defaultdict(list)
         for cut, part in zip(self.cuts, parts, strict=True):
             pieces[cut.name].append(self._read(cut, part))
-        block = {name: join_rows(*each) for name, each in pieces.items()} | {"order": None}
-        if isinstance(parts[0], Bundle) and parts[0].hashes is not None:
+        block = {name: join_rows(*each) for name, each in pieces.items()}
+        if self.reordered:
             # A shuffle that is redone may give another order, which states made before do not have.
             order = np.argsort(np.concatenate([p.hashes for p in parts[: len(pieces["X"])]]))
-            block = {name: block[name][order] for name in pieces} | {"order": order}
+            block = {name: block[name][order] for name in pieces} | {_ORDER: order}
         if isinstance(block["X"], np.ndarray):
             block["X"] = np.require(block["X"], requirements=("C", "A", "E"))
         return block

@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._kernels import losses
 from .arrays import Array, inner, largest, smallest
+from .caching import cached_property
 from .design import Design, Geometry
 from .losses import Loss, Targets
 

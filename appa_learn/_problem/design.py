@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from .._kernels import products
 from .._kernels.rows import Rows
 from .arrays import Array, add_up
+from .caching import cached_property
 from .statistics import (
     ColumnStatistics,
     as_rows,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, inner
+from .caching import cached_property
 from .penalty import Coordinatewise, Kink, PenaltyTerm
 
 

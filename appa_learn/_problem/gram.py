@@ -10,7 +10,6 @@ threads would spin beside the first's.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from scipy.linalg import blas
 
 from .._kernels import submatrix
 from .arrays import Array, add_up
+from .caching import cached_property
 from .dataset import Block, RowState
 from .design import Design, Geometry
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from . import rowwise
 from .arrays import Array, inner, smallest
+from .caching import cached_property
 from .dataset import Dataset, RowState
 from .penalty import PenaltyTerm
 from .statistics import VANISHING

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, inner
+from .caching import cached_property
 
 
 class Coordinatewise(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,42 @@ class Sample(ABC):
     def dataset(self, design: Any, loss: Loss, targets: int | slice | Array) -> Dataset:
         """Join a design to one or all columns of y, or to a target for each label."""
 
+    @abstractmethod
+    def rows(self, index: Any) -> Sample:
+        """The sample of some rows: those at these positions, or a part of one of `own_folds`."""
+
+    @abstractmethod
+    def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
+        """Call ``function(block, positions, *arguments)`` on each `LocalSample` of this one.
+
+        The positions are those of `rows` within the block, or None if `rows` is None.
+        """
+
+    @property
+    @abstractmethod
+    def local(self) -> LocalSample:
+        """With y and the weights in this process. X may be a `RemoteMatrix`."""
+
+    def local_metadata(self) -> dict[str, Array]:
+        """Those extra arguments of ``fit`` that had to be fetched from elsewhere."""
+        return {}
+
+    def own_folds(self, cv: Any) -> list[tuple[Any, Any]] | None:
+        """Each fold's training and test rows, if they can be had without `local`."""
+        return None
+
+    def together(self, job: Callable[[int], Any], count: int) -> list[Any]:
+        """Run independent, numbered jobs on this sample, without more cores of this process."""
+        return [job(k) for k in range(count)]
+
+
+class RemoteMatrix:
+    """Checked rows of X in other processes, which can be indexed, and multiplied with ``@``."""
+
+    shape: tuple[int, int]
+    # That of its products.
+    dtype = np.dtype(np.float64)
+
 
 class LocalSample(Sample):
     """A sample in this process.
@@ -68,6 +105,13 @@ class LocalSample(Sample):
         """Copy some rows."""
         weights = None if self.weights is None else self.weights[index]
         return LocalSample(self.X[index], self.y[index], weights, self.labels, self.names)
+
+    def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
+        return [function(self, rows, *arguments)]
+
+    @property
+    def local(self) -> LocalSample:
+        return self
 
     @property
     def given_y(self) -> Array:

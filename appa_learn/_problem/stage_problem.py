@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from . import rowwise
 from .arrays import Array, inner
+from .caching import cached_property
 from .dataset import RowState
 from .objective import Problem
 from .penalty import PenaltyTerm

@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._problem import Candidate, Problem, RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
+from .._problem.caching import cached_property
 from .._problem.certificate import CALL_WORK
 from .needs import Need, check_pairing
 

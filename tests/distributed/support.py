@@ -7,6 +7,7 @@ import dask
 import dask.array as da
 import numpy as np
 import psutil
+import pytest
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.callback import FitCallback
@@ -56,6 +57,14 @@ def assert_same_optimum(fitted, exact, X, tol):
     np.testing.assert_allclose(found, wanted, rtol=0, atol=10 * reach)
     assert np.shape(fitted.coef_) == np.shape(exact.coef_)
     np.testing.assert_array_equal(getattr(fitted, "classes_", 0), getattr(exact, "classes_", 0))
+
+
+def assert_same_search(fitted, exact, X):
+    scores = "mse_path_" if hasattr(exact, "mse_path_") else "score_path_"
+    np.testing.assert_allclose(fitted.alphas_, exact.alphas_)
+    np.testing.assert_allclose(getattr(fitted, scores), getattr(exact, scores), rtol=2e-4)
+    assert fitted.alpha_ == pytest.approx(exact.alpha_)
+    assert_same_optimum(fitted, exact, X, fitted.tol)
 
 
 def never_computed(shape):

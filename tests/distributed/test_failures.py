@@ -1,15 +1,22 @@
 """A dead worker costs only time, the graph stays flat, and no fit leaves anything behind."""
 
-import dask.array as da
-import numpy as np
-import pytest
+from itertools import count
 
-from appa_learn import APPAClassifier
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+from appa_learn import APPAClassifier, APPAClassifierCV
 from appa_learn._dask import cluster as rounds
+from appa_learn._estimators.watching.observer import FitObserver
 from appa_learn.solvers import ACM, ASDCA
 from tests.distributed.support import (
     AfterStage,
     assert_same_optimum,
+    assert_same_search,
     kill_the_fullest_worker,
     make_data,
     split,
@@ -43,6 +50,28 @@ def test_a_killed_worker_costs_only_time(client, monkeypatch, capsys, solver, hi
     assert ("resuming" in capsys.readouterr().out) == resumes
     assert_same_optimum(model, APPAClassifier(alpha=1.0, tol=1e-10).fit(X, y), X, 1e-7)
     assert (np.diff(model.history_["passes"]) > 0).all()
+    assert_nothing_is_left(client)
+
+
+def test_a_killed_worker_costs_cross_validation_only_time(client, monkeypatch, capsys):
+    X, _, y = make_data()
+    table = pd.DataFrame(X).add_prefix("x").assign(y=y)
+    frame, features = dd.from_pandas(table, 4), list(table.columns[:-1])
+    model = APPAClassifierCV(alphas=[1, 0.1], cv=3, tol=1e-9, verbose=1)
+    exact, workers = clone(model).fit(table[features], y), set(client.nthreads())
+
+    def after(stage):
+        if stage == 1:
+            kill_the_fullest_worker(client)
+            monkeypatch.setattr(rounds, "LONGEST_HISTORY", 10**6)
+
+    # Callbacks do not see the folds' stages.
+    stages, report = count(1), FitObserver.stage
+    monkeypatch.setattr(FitObserver, "stage", lambda *given: after(next(stages)) or report(*given))
+    monkeypatch.setattr(rounds, "LONGEST_HISTORY", 1)
+    model.fit(frame[features], frame.y)
+    assert "resuming" in capsys.readouterr().out and not workers <= set(client.nthreads())
+    assert_same_search(model, exact, X)
     assert_nothing_is_left(client)
 
 

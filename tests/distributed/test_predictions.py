@@ -5,12 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.metrics import d2_tweedie_score
 
 import appa_learn
 from appa_learn import APPAClassifier, APPARegressor
@@ -48,9 +50,24 @@ def test_frames_on_a_cluster(client):
     assert isinstance(lazy, da.Array)
     np.testing.assert_allclose(lazy.compute(), model.predict_proba(table[table.x0 > 0]))
     labels = dd.from_pandas(pd.Series(y), 2)
-    assert model.score(frame, labels, target) == model.score(table, y, target)
+    assert model.score(frame, labels, target) == pytest.approx(
+        model.score(table, y, target), rel=1e-14
+    )
     with pytest.raises(ValueError, match="feature names should match"):
         model.predict(frame[["x1", "x0"]])
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "poisson", "gamma"])
+def test_a_regressors_score_is_scikit_learns(local, loss):
+    X, y, _ = make_data()
+    Y, weights = np.column_stack([y, np.sort(y)]), np.maximum(np.arange(120) - 40, 0)
+    model = APPARegressor(loss=loss).fit(X, Y)
+    power = ["squared_error", "poisson", "gamma"].index(loss)
+    pairs = zip(Y.T, model.predict(X).T, strict=True)
+    expected = [d2_tweedie_score(*pair, sample_weight=weights, power=power) for pair in pairs]
+    with dask.config.set(num_workers=3):
+        found = model.score(split(X, 3, sparse.csr_array), Y, da.from_array(weights, 50))
+    assert found == pytest.approx(np.mean(expected), rel=1e-12)
 
 
 def test_a_later_fit_does_not_change_a_lazy_prediction(local):

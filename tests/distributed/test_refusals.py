@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from appa_learn import AdaptRegLassoCV, APPAClassifier, APPARegressor, DualAPPARegressor
+from appa_learn import APPAClassifier, APPARegressor, DualAPPARegressor
 from appa_learn.solvers import ASDCA, Solver
 from tests.distributed.support import from_pieces, make_data, never_computed, split
 
@@ -88,8 +88,3 @@ def test_faults_of_the_collections():
 def test_solvers_that_need_all_rows_are_refused_before_any_is_read(solver):
     with pytest.raises(ValueError, match="needs the data in memory.*'acm' or 'asdca'"):
         APPARegressor(solver=solver).fit(never_computed((9, 2)), never_computed((9,)))
-
-
-def test_cross_validation_is_refused_before_any_row_is_read():
-    with pytest.raises(ValueError, match="needs X in memory"):
-        AdaptRegLassoCV().fit(never_computed((9, 2)), never_computed((9,)))

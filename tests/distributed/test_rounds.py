@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from distributed import wait
 
-from appa_learn import APPAClassifier, APPARegressor
+from appa_learn import APPAClassifier, APPAClassifierCV, APPARegressor, APPARegressorCV
 from appa_learn._dask.asdca import balanced_batch, prefers_features
 from appa_learn._dask.cluster import Cluster
 from appa_learn._dask.draws import batches
@@ -112,8 +112,23 @@ def test_tasks_follow_the_workers_and_not_the_chunks(client):
     + [(ACM(rule="one", memory_limit=1e-4), 6)],
     ids=repr,
 )
-def test_nothing_as_long_as_a_chunk_reaches_the_client(local, monkeypatch, solver, n_columns):
+def test_nothing_as_long_as_a_chunk_reaches_the_client(local, fetched, solver, n_columns):
     X, y, _ = make_data(2000, n_columns)
+    APPARegressor(alpha=1.0, solver=solver, tol=0.1).fit(split(X, 2), y)
+    assert max(fetched) < 16 * n_columns + 2000
+
+
+def test_scores_and_cross_validation_bring_only_sums(local, fetched):
+    X, y, labels = make_data(8000)
+    for estimator, target in ((APPARegressorCV, y), (APPAClassifierCV, labels)):
+        data = split(X, 2), split(target, 2)
+        estimator(alphas=2, cv=2, tol=0.1).fit(*data).score(*data)
+    assert max(fetched) < 2000
+
+
+@pytest.fixture
+def fetched(monkeypatch):
+    """The size of each value that reaches the client."""
     fetch, sizes = Cluster.fetch, []
 
     def watched(self, spread):
@@ -122,5 +137,4 @@ def test_nothing_as_long_as_a_chunk_reaches_the_client(local, monkeypatch, solve
         return values
 
     monkeypatch.setattr(Cluster, "fetch", watched)
-    APPARegressor(alpha=1.0, solver=solver, tol=0.1).fit(split(X, 2), y)
-    assert max(sizes) < 16 * n_columns + 2000
+    return sizes

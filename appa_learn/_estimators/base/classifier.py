@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 from sklearn.base import ClassifierMixin
-from sklearn.metrics import accuracy_score
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,7 +13,7 @@ from ..._problem import fits_classes_jointly
 from ..._problem.sample import Sample
 from .inputs import is_dask
 from .linear_model import LinearModel, as_sparse
-from .scores import winning_class
+from .scores import accuracy, count_hits, winning_class
 
 
 def _has_probabilities(estimator: Any) -> bool:
@@ -79,7 +78,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
-            The features. If they are on Dask, they stay there, and the predictions are gathered.
+            The features. If they are on Dask, each worker scores its own rows.
         y : array-like
             The true values.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -90,7 +89,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         float
             The score. The best is 1.
         """
-        return self._score(accuracy_score, X, y, sample_weight)
+        return accuracy(self._summarise(count_hits, X, y, sample_weight))
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:

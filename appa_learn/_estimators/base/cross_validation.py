@@ -9,20 +9,21 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from ..._problem import PenaltyTerm
-from ..._problem.sample import LocalSample
+from ..._problem.sample import LocalSample, Sample
 from ..fitting import Fitter
 from ..fitting.grid import alpha_grid, count_strengths
 from ..watching.callbacks import route_metadata, with_callbacks
 from .held_out import HeldOutScore, make_scorer
-from .inputs import is_dask, open_sample
+from .inputs import open_sample
 from .linear_model import LinearModel, callback_layout
 from .parameters import check_parameters, is_integer
 
 
 class Fold(NamedTuple):
     number: int
-    train: np.ndarray
-    test: np.ndarray
+    # Positions, or masks that stay with the rows.
+    train: Any
+    test: Any
 
 
 class FoldResult(NamedTuple):
@@ -64,6 +65,7 @@ class CrossValidated(LinearModel):
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
             The features. X is never changed; each running fold copies its training rows.
+            A Dask array or frame stays on its workers, where folds are masks.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The labels, or for a regressor one or more targets, which share one penalty.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -77,25 +79,20 @@ class CrossValidated(LinearModel):
         self : object
             The fitted estimator.
         """
-        if is_dask(X):
-            raise ValueError(
-                f"{type(self).__name__} needs X in memory. On Dask, fit a regularization_path "
-                "and score its models on rows that you hold out, or pass X.compute()."
-            )
         check_parameters(self)
         spec = self._specify()
         l1_ratios = np.ravel(spec.l1_ratio).astype(float).tolist()
         with (
-            open_sample(self, spec, X, y, sample_weight) as sample,
+            open_sample(self, spec, X, y, sample_weight, params) as sample,
             Fitter(spec, sample, len(l1_ratios) * count_strengths(spec.alphas)) as fitter,
         ):
+            params |= sample.local_metadata()
             routed = route_metadata(self, sample.weights, params, direct=("groups",))
             penalties = [fitter.penalty(l1_ratio) for l1_ratio in l1_ratios]
             tasks = fitter.pose(sample, penalties[0], fitter.n_threads)
             score = HeldOutScore(self, sample, tasks.loss, routed)
-            folds = self._split(
-                spec.cv, sample, params if routed is None else routed.splitter.split
-            )
+            metadata = params if routed is None else routed.splitter.split
+            folds = self._split(spec.cv, sample, metadata, score.needs_positions)
             grids = np.array(
                 [alpha_grid(fitter, tasks, p, spec.alphas, spec.eps) for p in penalties]
             )
@@ -136,8 +133,13 @@ class CrossValidated(LinearModel):
             )
         return self
 
-    def _split(self, cv: Any, sample: LocalSample, metadata: dict[str, Any]) -> list[Fold]:
-        """Return each fold's training and test rows, as positions."""
+    def _split(
+        self, cv: Any, sample: Sample, metadata: dict[str, Any], as_positions: bool
+    ) -> list[Fold]:
+        """Return each fold's training and test rows."""
+        if not as_positions and (own := sample.own_folds(cv)):
+            return [Fold(number, *parts) for number, parts in enumerate(own)]
+        sample = sample.local
         X, y = sample.X, sample.given_y
         if cv is None and self._classifies:
             # Stratified folds cannot outnumber the rows of the largest class.
@@ -178,17 +180,17 @@ class CrossValidated(LinearModel):
 
 def _try_fold(
     fitter: Fitter,
-    sample: LocalSample,
+    sample: Sample,
     fold: Fold,
     penalties: list[PenaltyTerm],
     grids: np.ndarray,
     score: HeldOutScore,
     n_threads: int,
 ) -> FoldResult | None:
-    """Fit and score every path on one copy of the fold's training rows; None if cancelled."""
+    """Fit and score every path on the fold's training rows; None if cancelled."""
     try:
         tasks = fitter.pose(sample.rows(fold.train), penalties[0], n_threads)
-        if sample.weights is not None and not sample.weights[fold.test].any():
+        if sample.weights is not None and not any(sample.on_blocks(_has_weight, fold.test)):
             raise ValueError("sample_weight is zero for every test row.")
     except ValueError as error:
         raise ValueError(f"In fold {fold.number} of the cross-validation: {error}") from error
@@ -201,6 +203,10 @@ def _try_fold(
         leader = scores[row].argmax()
         leaders.append((path.coefs[leader].copy(), path.intercepts[leader]))
     return FoldResult(scores, leaders[scores.max(axis=1).argmax()])
+
+
+def _has_weight(block: LocalSample, rows: np.ndarray) -> bool:
+    return block.weights is None or bool(block.weights[rows].any())
 
 
 def mean_over_folds(scores: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.metrics import check_scoring
 
 from ..._problem import Loss
-from ..._problem.sample import LocalSample
+from ..._problem.sample import LocalSample, Sample
 from .scores import BLOCK_VALUES, linear_scores, winning_class
 
 
@@ -38,18 +38,24 @@ class HeldOutScore:
     product for the whole path.
     """
 
-    def __init__(self, estimator: Any, sample: LocalSample, loss: Loss, routed: Any) -> None:
-        self._estimator, self._sample, self._loss = estimator, sample, loss
+    def __init__(self, estimator: Any, sample: Sample, loss: Loss, routed: Any) -> None:
+        self._estimator, self._whole, self._loss = estimator, sample, loss
         self._scorer = make_scorer(estimator)
         self._metadata: dict[str, Any] = {}
         # Whether the scorer's metric turned out to take no sample weights.
         self.ignored_weights = False
+        # A scorer sees all test rows at once, in this process.
+        self.needs_positions = self._scorer is not None
         if self._scorer is None:
             return
+        self._sample = sample.local
         if routed is not None:
-            self._metadata = dict(routed.scorer.score)
+            self._metadata = {
+                name: self._sample.weights if value is sample.weights else value
+                for name, value in routed.scorer.score.items()
+            }
         elif sample.weights is not None:
-            self._metadata = {"sample_weight": sample.weights}
+            self._metadata = {"sample_weight": self._sample.weights}
             arguments = inspect.signature(self._scorer).parameters.values()
             if not any(a.name == "sample_weight" or a.kind is a.VAR_KEYWORD for a in arguments):
                 raise ValueError(
@@ -60,7 +66,9 @@ class HeldOutScore:
     def __call__(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
         """Return a score for each model of a path."""
         if self._scorer is None:
-            return self._default(coefs, intercepts, test)
+            sums = self._whole.on_blocks(_default_sums, test, self._loss, coefs, intercepts)
+            merits, weights = zip(*sums, strict=True)
+            return sum(merits) / sum(weights)
         failures: list[Exception] = []
         scores = None
         for arguments in self._attempts(test):
@@ -128,18 +136,21 @@ class HeldOutScore:
                 scores.append(self._scorer(model, held_out.X, y, **metadata))
         return np.array(scores, dtype=np.float64)
 
-    def _default(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
-        sample, stacked = self._sample, coefs.reshape(-1, coefs.shape[-1])
-        width = len(stacked)
-        if sparse.issparse(sample.X):
-            stacked = np.asfortranarray(stacked)  # or SciPy would copy it for every block
-        else:
-            width = max(width, sample.X.shape[1])
-        totals, step = np.zeros(len(coefs)), max(256, 4 * BLOCK_VALUES // width)
-        for first in range(0, len(test), step):
-            block = sample.rows(test[first : first + step])
-            totals += summed_merits(self._loss, block, stacked, intercepts)
-        return totals / (len(test) if sample.weights is None else sample.weights[test].sum())
+
+def _default_sums(
+    sample: LocalSample, test: np.ndarray, loss: Loss, coefs: np.ndarray, intercepts: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return each model's summed default score on the test rows, and their weight."""
+    stacked = coefs.reshape(-1, coefs.shape[-1])
+    width = len(stacked)
+    if sparse.issparse(sample.X):
+        stacked = np.asfortranarray(stacked)  # or SciPy would copy it for every block
+    else:
+        width = max(width, sample.X.shape[1])
+    totals, step = np.zeros(len(coefs)), max(256, 4 * BLOCK_VALUES // width)
+    for first in range(0, len(test), step):
+        totals += summed_merits(loss, sample.rows(test[first : first + step]), stacked, intercepts)
+    return totals, len(test) if sample.weights is None else sample.weights[test].sum()
 
 
 def summed_merits(

@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from ..._problem import check_compressed, inputs
-from ..._problem.sample import LocalSample, Sample
+from ..._problem.sample import LocalSample, RemoteMatrix, Sample
 from ..._solvers import resolve_solver
 from ..fitting import Specification
 
@@ -23,7 +23,12 @@ def is_dask(X: Any) -> bool:
 
 
 def open_sample(
-    estimator: Any, spec: Specification, X: Any, y: Any, sample_weight: Any
+    estimator: Any,
+    spec: Specification,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    metadata: dict[str, Any] | None = None,
 ) -> AbstractContextManager[Any]:
     """Check the arguments of ``fit``, and record the features' count and names on the estimator."""
     if y is None:
@@ -31,7 +36,7 @@ def open_sample(
     if type(y) is not np.ndarray and sparse.issparse(y):
         raise ValueError("y is a sparse matrix, but it must be dense: pass y.toarray().")
     if is_dask(X):
-        return _open_on_dask(estimator, spec, X, y, sample_weight)
+        return _open_on_dask(estimator, spec, X, y, sample_weight, metadata or {})
     matrix = inputs.read_matrix(X)
     names = record_columns(estimator, X, matrix.shape[1])
     labels, y = inputs.read_labels(y) if estimator._classifies else (None, inputs.read_targets(y))
@@ -45,12 +50,12 @@ def open_sample(
 
 @contextmanager
 def _open_on_dask(
-    estimator: Any, spec: Specification, X: Any, y: Any, sample_weight: Any
+    estimator: Any, spec: Specification, X: Any, y: Any, sample_weight: Any, metadata: Any
 ) -> Iterator[Sample]:
     from ..._dask import choice, chunks, reading
 
     choice.check_solver(resolve_solver(spec.solver))
-    with reading.open_sample(X, y, sample_weight, estimator._classifies) as sample:
+    with reading.open_sample(X, y, sample_weight, estimator._classifies, metadata) as sample:
         columns = X._meta if chunks.is_frame(X) else np.empty((0, sample.n_features))
         sample.names = record_columns(estimator, columns, sample.n_features)
         yield sample
@@ -74,6 +79,8 @@ def record_columns(estimator: Any, X: Any, n_features: int) -> np.ndarray | None
 
 def read_features(estimator: Any, X: Any) -> Any:
     """Check X for prediction: the columns of ``fit``, sound indices and finite values."""
+    if isinstance(X, RemoteMatrix):
+        return X
     matrix, state = inputs.read_matrix(X), vars(estimator)
     names, given = state.get("feature_names_in_"), inputs.column_names(X)
     same_names = given == (None if names is None else list(names))

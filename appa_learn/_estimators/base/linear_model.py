@@ -142,14 +142,13 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
         return predict_lazily(self, method, X)
 
-    def _score(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
-        if is_dask(X):
-            from ..._dask.predictions import gather
+    def _summarise(self, summary: Any, X: Any, y: Any, sample_weight: Any) -> list[Any]:
+        """Return ``summary(y, predicted, sample_weight)`` for each block of rows, where it lies."""
+        if not is_dask(X):
+            return [summary(y, self.predict(X), sample_weight)]
+        from ..._dask.predictions import summarise_predictions
 
-            predicted, y, sample_weight = gather(self, X, y, sample_weight)
-        else:
-            predicted = self.predict(X)
-        return metric(y, predicted, sample_weight=sample_weight)
+        return summarise_predictions(summary, self, X, y, sample_weight)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. ``solver__<name>`` also works when the solver is given by name.

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from ..._problem.sample import Sample
 from .inputs import is_dask
 from .linear_model import LinearModel
-from .scores import explained_deviance
+from .scores import deviances, explained_deviance
 
 
 class LinearRegressor(RegressorMixin, LinearModel):
@@ -51,7 +51,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
-            The features. If they are on Dask, they stay there, and the predictions are gathered.
+            The features. If they are on Dask, each worker scores its own rows.
         y : array-like
             The true values.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -62,8 +62,9 @@ class LinearRegressor(RegressorMixin, LinearModel):
         float
             The score. The best is 1.
         """
-        metric = partial(explained_deviance, self._specify().make_loss())
-        return self._score(metric, X, y, sample_weight)
+        loss = self._specify().make_loss()
+        blocks = self._summarise(partial(deviances, loss), X, y, sample_weight)
+        return explained_deviance(loss, blocks)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

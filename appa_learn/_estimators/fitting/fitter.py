@@ -61,7 +61,7 @@ class Fitter:
         if not isinstance(sample, LocalSample):
             from ..._dask import recovery
 
-            # The chunks are what runs in parallel.
+            # The workers are what runs in parallel, and jobs share their rounds.
             self._backend = recovery
         elif threads_pay(sample.X.size * sample.width, n_strengths):
             self.n_threads = count_threads(spec.n_jobs)
@@ -104,7 +104,7 @@ class Fitter:
     def map(self, job: Callable[[int], Result], count: int, n_threads: int) -> list[Result]:
         """Run independent, numbered jobs; an error or Ctrl-C stops the solves in all of them."""
         if count == 1 or n_threads == 1 or self._cancel is None:
-            return [job(k) for k in range(count)]
+            return self.sample.together(job, count)
         return map_on_threads(job, count, n_threads, self._cancel)
 
     def solve(

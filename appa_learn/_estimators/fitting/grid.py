@@ -77,11 +77,17 @@ def _ridge_range(tasks: Tasks, penalty: PenaltyTerm, eps: float) -> tuple[float,
         return 0.0, 0.0
     weights = penalty.ridge[used, 0]
     curvatures = geometry.scale[used, 0] / np.where(weights > 0, weights, 1.0)
-    if sample.labels is None and isinstance(sample, LocalSample):
-        deviations = np.abs(sample.y - np.average(sample.y, axis=0, weights=sample.weights))
-        spread = float(np.average(deviations, axis=0, weights=sample.weights).mean())
+    if sample.labels is None:
+        mean = sum(sample.on_blocks(_summed_target, None)) / sample.totals[0]
+        spread = np.mean(sum(sample.on_blocks(_summed_target, None, mean))) / sample.totals[0]
         curvatures *= tasks.loss.typical_curvature(spread or 1.0)
     # Integer weights act as copies, and rows with tiny weights still count.
     rows = max(float(sample.totals.sum()), geometry.n_rows)
     quartile = float(np.quantile(curvatures, 0.25))
     return 10 * curvatures.sum(), eps * len(curvatures) * quartile / rows
+
+
+def _summed_target(block: LocalSample, rows: None, centre: np.ndarray | None = None) -> np.ndarray:
+    """Return the weighted sum of y, or of its distances from `centre`."""
+    values = block.y if centre is None else np.abs(block.y - centre)
+    return values.sum(axis=0) if block.weights is None else block.weights @ values

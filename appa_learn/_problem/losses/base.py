@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, inner
+from ..caching import cached_property
 from ..design import Geometry
 
 
