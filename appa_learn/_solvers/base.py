@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
+from typing import Any
+
 from sklearn.base import BaseEstimator
 
 from .._problem import Problem
@@ -65,3 +68,9 @@ class Solver(BaseEstimator):
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         run = CustomDualRun if self.dual else CustomPrimalRun
         return run(problem, x, context, type(self).__name__, self.step)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A parameter that is newer than the pickle gets its default."""
+        parameters = inspect.signature(type(self).__init__).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(defaults | state)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from appa_learn import APPARegressor, regularization_path
+from appa_learn import APPARegressor, regularization_path, solvers
 from appa_learn._estimators.base import linear_model
 from appa_learn.solvers import ACM
 from tests.estimators.support import ESTIMATORS, load, small
@@ -71,3 +71,12 @@ def test_models_of_format_1_get_the_new_parameters_and_fit_again():
             assert state["penalty"] is None and state.get("power", 1.5) == 1.5
         objective = model.objective_
         assert clone(model).fit(X, y).objective_ == pytest.approx(objective, rel=2e-4)
+
+
+@pytest.mark.parametrize("name", ["ACM", "APCG", "ASDCA", "SDCA", "SVRG"])
+def test_a_solver_pickled_by_the_first_release_gets_the_new_parameters(name):
+    lines = (FIXTURES / "signatures_0.1.0.jsonl").read_text().splitlines()
+    known = next(row[3] for row in map(json.loads, lines) if row[1:3] == [name, ""])
+    fresh, old = getattr(solvers, name)(), getattr(solvers, name)()
+    old.__dict__ = {parameter: vars(fresh)[parameter] for parameter, *_ in known}
+    assert vars(pickle.loads(pickle.dumps(old))) == vars(fresh)

@@ -85,8 +85,12 @@ class ElasticNetBase(LinearRegressor):
 class AdaptRegLasso(ElasticNetBase):
     """The Lasso, with the parameters of :class:`sklearn.linear_model.Lasso`.
 
-    Minimises ``|y - Xw - b|^2 / (2 n) + alpha |w|_1``. AdaptReg adds a quadratic term and halves
-    it at each stage, so the answer has no bias from it.
+    Minimises ``|y - Xw - b|^2 / (2 n) + alpha |w|_1``, in stages that each add a quadratic term.
+    By default that term is centred at the last stage's model and its weight suits the solver:
+    under ACM, which "auto" mostly chooses, a stage is one proximal Newton step. A first-order
+    solver starts with two halvings of the weight. Give `proximal_weight` a number for AdaptReg
+    as printed, which keeps the centre and halves the weight at every stage. Either way the term
+    leaves no bias, and ``history_["proximal_weight"]`` shows what ran.
 
     Parameters
     ----------

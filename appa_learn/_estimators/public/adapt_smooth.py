@@ -29,9 +29,14 @@ def specify_svm(estimator: Any, penalty: str | None, **rest: Any) -> Specificati
 class AdaptSmoothSVC(LinearClassifier):
     """A linear support vector classifier, with the parameters of :class:`sklearn.svm.LinearSVC`.
 
-    Minimises ``C * sum of the losses`` plus ``|w|^2 / 2`` or ``|w|_1``. AdaptSmooth smooths the
-    hinge and halves the smoothing at each stage, so the answer has no bias from it. Unlike in
-    ``LinearSVC`` the intercept is not penalised, and the L1 penalty works with the hinge.
+    Minimises ``C * sum of the losses`` plus ``|w|^2 / 2`` or ``|w|_1``. Unlike in ``LinearSVC``
+    the intercept is not penalised, and the L1 penalty works with the hinge.
+
+    The squared hinge needs no smoothing. The hinge is smoothed in each stage: by default around
+    the last stage's duals, and by an amount that falls as fast as the solver can follow. Give
+    `smoothing` a number for AdaptSmooth as printed, which smooths around zero and halves the
+    amount at every stage. Either way it leaves no bias, and ``history_["smoothing"]`` shows what
+    ran.
 
     With three or more classes each is fitted against the rest. As in ``LinearSVC``, a class's
     weight then counts only in its own problem.
@@ -39,7 +44,7 @@ class AdaptSmoothSVC(LinearClassifier):
     Parameters
     ----------
     penalty : {"l2", "l1", None}, default="l2"
-        The penalty. With "l1" or none, the schedule is JointAdaptRegSmooth.
+        The penalty. With "l1" or none, the printed schedule is JointAdaptRegSmooth.
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
         ``max(0, 1 - margin)``, squared or not.
     multi_class : {"ovr"}, default="ovr"
@@ -117,7 +122,7 @@ class AdaptSmoothSVR(LinearRegressor):
     epsilon : float, default=0.0
         How large a residual the loss ignores.
     penalty : {"l2", "l1", None}, default="l2"
-        The penalty. With "l1" or none, the schedule is JointAdaptRegSmooth.
+        The penalty. With "l1" or none, the printed schedule is JointAdaptRegSmooth.
     {parameters}
 
     Attributes
@@ -181,8 +186,10 @@ class AdaptSmoothSVR(LinearRegressor):
 class AdaptSmoothQuantileRegressor(LinearRegressor):
     """Quantile regression, with the parameters of :class:`sklearn.linear_model.QuantileRegressor`.
 
-    Minimises the mean pinball loss plus ``alpha |w|_1``, without a linear program:
-    JointAdaptRegSmooth halves a smoothing and a quadratic term together.
+    Minimises the mean pinball loss plus ``alpha |w|_1``, without a linear program. Each stage
+    smooths the loss and adds a quadratic term, and by default both fall as fast as the solver can
+    follow. Give `smoothing` and `proximal_weight` numbers for JointAdaptRegSmooth as printed,
+    which halves both at every stage.
 
     Parameters
     ----------

@@ -47,6 +47,10 @@ class APPARegressor(LinearRegressor):
     well-conditioned problems whose extra term vanishes at the solution, so X needs no scaling
     and the answer has no bias. Each column of a 2-D y is a problem of its own.
 
+    By default that term's weight changes from stage to stage to suit the solver, as `history_`
+    shows. Under ACM, which "auto" mostly chooses, this is a damped proximal Newton method. Give
+    `proximal_weight` a number for the paper's algorithm, whose weight is constant.
+
     Parameters
     ----------
     {regression loss}

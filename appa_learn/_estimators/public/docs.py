@@ -38,7 +38,13 @@ PARAMETERS = {
         'Multiplies the weight of each row by that of its class. "balanced" gives every class the '
         "same total. A class left with no weight stays in `classes_`, and is never predicted.",
     ),
-    "accelerated": ("bool", "Run Accelerated APPA, which extrapolates the centre, or plain APPA."),
+    "accelerated": (
+        "bool",
+        "Whether the centre may be extrapolated, as in Accelerated APPA. That happens if "
+        "`proximal_weight` or `strong_convexity` is a number, and otherwise only where a "
+        'first-order solver gains from it. So by default it does nothing under ACM, which "auto" '
+        "mostly chooses.",
+    ),
     "alphas": (
         "int or array-like",
         "The penalty strengths to try, or how many to put on an automatic grid (see "
@@ -135,8 +141,9 @@ solver_ : str
     The name of the solver that ran. Names are joined by "+" if problems used different ones.
 history_ : dict of ndarray
     A row per stage: "passes", "seconds", "objective", "dual_gap", "solver_passes",
-    "solver_seconds", "proximal_weight" and "smoothing". Several problems are added up stage by
-    stage, except for the last two columns, which hold the largest value.
+    "solver_seconds", and the "proximal_weight" and "smoothing" that the stage ran with. With
+    `precondition`, the weight is that of standardised columns. Several problems are added up
+    stage by stage, except for the last two columns, which hold the largest value.
 n_features_in_ : int
     The number of features seen in `fit`.
 feature_names_in_ : ndarray of shape (n_features,)
