@@ -17,7 +17,7 @@ elif SANITIZE:
     link_args = ["-fsanitize=address"]
     compile_args = ["-O1", "-g", "-fno-omit-frame-pointer", *link_args]
 else:
-    compile_args, link_args = ["-O3", "-g0", "-fno-math-errno"], []
+    compile_args, link_args = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"], []
 
 extensions = [
     Extension(

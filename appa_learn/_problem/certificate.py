@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,11 +60,16 @@ class Certificate:
         self.correlation = 0.0
         # The rounding error that the latest bound allows for.
         self.rounding = 0.0
-        self._free = np.flatnonzero(problem.free)
-        self.affordable = len(self._free) * problem.loss.width <= MOST_BALANCED
         self._spent = 0.0
         self._shortfall = 1.0
-        self._noise = problem.zeros()
+
+    @cached_property
+    def _free(self) -> Array:
+        return np.flatnonzero(self.problem.free)
+
+    @property
+    def affordable(self) -> bool:
+        return len(self._free) * self.problem.loss.width <= MOST_BALANCED
 
     def inspect(self, candidate: Candidate, objective: float) -> float:
         """Use a candidate at the cost of no pass over X. Returns an estimate of its gap.

@@ -130,6 +130,10 @@ class Dataset(ABC):
         return 1.15 * value or 1.0
 
     @property
+    def n_threads(self) -> int:
+        return 1 if self.block is None else self.block.design.threads.count
+
+    @property
     def pass_work(self) -> float:
         """The cost of one product with the design, in entries read."""
         geometry = self.geometry

@@ -142,6 +142,11 @@ class Design:
     def _columns(self) -> Rows:
         return as_rows(self.X.T)
 
+    @property
+    def stored(self) -> Rows:
+        """The rows of X, or of its transpose if `transposed`: what can be read without a copy."""
+        return self._columns if self.transposed else self.rows
+
     @cached_property
     def rounded(self) -> Design:
         """A centred float32 copy, which halves a pass's traffic; or self, if it would not."""

@@ -32,6 +32,8 @@ def elastic_net(
 class ElasticNetTerm(PenaltyTerm):
     """`strength` times `unit`. Nothing is computed until it is asked for, as a path makes many."""
 
+    unit: Coordinatewise
+
     def __init__(self, unit: Coordinatewise, strength: float, constrained: bool) -> None:
         self.unit, self.strength, self.constrained = unit, strength, constrained
 

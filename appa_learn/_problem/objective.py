@@ -36,6 +36,10 @@ class Problem:
         """Coefficients on which the penalty has no hold, which duals must balance exactly."""
         return self.penalty.free & self.geometry.live
 
+    def scaled(self, factor: float) -> Problem:
+        """With the penalty times a factor."""
+        return Problem(self.data, self.penalty.scaled(float(factor)))
+
     def zeros(self) -> Array:
         return np.zeros((self.geometry.size, self.loss.width), order=self.geometry.order)
 
@@ -46,12 +50,16 @@ class Problem:
 
     def to_model(self, x: Array) -> tuple[Array, Array]:
         """Coefficients and intercept for the caller's X and y."""
-        coef = x[:-1] + 0.0  # a copy, without negative zeros
+        return x[:-1] + 0.0, self.intercepts(x)  # a copy, without negative zeros
+
+    def intercepts(self, x: Array) -> Array:
+        """For the caller's X and y, of a point or a stack of them."""
         if not self.geometry.fit_intercept:
-            return coef, np.zeros(self.loss.width)
-        intercept = x[-1] + self.data.offset - (self.geometry.mean[:, None] * coef).sum(axis=0)
+            return np.zeros_like(x[..., -1, :])
+        shifts = np.einsum("j,...jk->...k", self.geometry.mean, x[..., :-1, :])
+        intercept = x[..., -1, :] + (self.data.offset - shifts)
         # The multinomial loss ignores a common shift of the intercepts.
-        return coef, intercept - intercept.mean() if self.loss.width > 1 else intercept
+        return intercept - intercept.mean(-1, keepdims=True) if self.loss.width > 1 else intercept
 
     def from_model(self, coef: Array, intercept: Array) -> Array:
         x = self.zeros()
@@ -65,6 +73,15 @@ class Problem:
         """The mean over rows of weight times squared norm in `metric`."""
         geometry = self.geometry
         return inner(geometry.scale * metric, geometry.live.astype(float)) / geometry.n_rows
+
+    @cached_property
+    def condition(self) -> float:
+        """The condition number under the L2 penalty alone, over the number of rows."""
+        ridge = self.penalty.ridge[:-1]
+        if not ridge.all():
+            return np.inf
+        row_norm = self.mean_row_norm(np.append(1 / ridge, 0.0)[:, None])
+        return row_norm / (self.loss.modulus + self.kink_smoothing)
 
     @property
     def kink_smoothing(self) -> float:

@@ -41,6 +41,9 @@ class PenaltyTerm(ABC):
     constrained = False
     # Whether it ties the columns of a 2-D y together, so that they make one problem.
     joins_targets = False
+    # If h is separable, the penalty is `strength` times `unit`, which its scaled copies share.
+    unit: Coordinatewise | None = None
+    strength: float
 
     @property
     @abstractmethod

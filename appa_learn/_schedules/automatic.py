@@ -7,14 +7,14 @@ bias to. Of an Adapt schedule this keeps a short opening of halvings.
 
 from __future__ import annotations
 
-from .._problem import Problem, StageProblem
+from .._problem import Problem
 from .._solvers.run import Run
 from .centres import LastIterate, Momentum
-from .continuation import Continuation
+from .newton import NewtonSchedule
 from .schedule import OPENING_HALVINGS, Knobs, Schedule
 from .tuning import Stage
 
-# The most steps of a first-order solver in an opening stage.
+# The most steps in an opening stage.
 _OPENING_STEPS = 4
 
 
@@ -29,21 +29,21 @@ def is_automatic(problem: Problem, paper: type[Schedule], knobs: Knobs) -> bool:
 
 
 def make_schedule(problem: Problem, run: Run, paper: type[Schedule], knobs: Knobs) -> Schedule:
-    if is_automatic(problem, paper, knobs):
-        return AutomaticSchedule(problem, run, knobs, paper)
-    return paper(problem, run, knobs)
+    if not is_automatic(problem, paper, knobs):
+        return paper(problem, run, knobs)
+    if run.second_order:
+        return NewtonSchedule(problem, run, knobs)
+    return AutomaticSchedule(problem, run, knobs, paper)
 
 
 class AutomaticSchedule(Schedule):
+    """For first-order solvers; see `NewtonSchedule` for the others."""
+
     def __init__(self, problem: Problem, run: Run, knobs: Knobs, paper: type[Schedule]) -> None:
         super().__init__(problem, run, knobs)
         self.accelerated = paper.accelerated is not False
-        # A Newton step finds a heavier weight no easier, so an opening would only waste stages.
-        self.halves_weight = paper.halves_weight and not run.second_order
+        self.halves_weight = paper.halves_weight
         self.halves_smoothing = paper.halves_smoothing and not problem.loss.smooth
-        self._continuation = Continuation(run) if run.second_order else None
-        if self._continuation:
-            self.penalty = self._continuation.penalty
         self._centres = self._make_centres()
 
     def _make_centres(self) -> LastIterate:
@@ -66,27 +66,24 @@ class AutomaticSchedule(Schedule):
 
     def _has_done_enough(self, stage: Stage) -> bool:
         if self.halves_weight or self.halves_smoothing:
-            return self._residual_has_fallen(stage, 1 if self.run.second_order else _OPENING_STEPS)
+            return self._residual_has_fallen(stage, _OPENING_STEPS)
         return self.tuner.stage_over(stage)
 
-    def advance(self, stage: Stage, subproblem: StageProblem) -> None:
+    def advance(self, stage: Stage) -> None:
         held_centre, held_anchor = self.halves_weight, self.halves_smoothing
         self._index += 1
         if self._index >= OPENING_HALVINGS:
             self.halves_weight = self.halves_smoothing = False
-        if self._continuation:
-            self._continuation.advance(stage)
-            self.penalty = self._continuation.penalty
         if not (held_centre or held_anchor):
             tuner, self.tuner = self.tuner, self.tuner.update(stage)
             if self.tuner is not tuner:
                 self._centres = self._make_centres()
-            both = self.tuner.next_centres(stage, subproblem, bool(self.accelerated))
+            both = self.tuner.next_centres(stage, self._posed, bool(self.accelerated))
             if both is not None:
                 self._centre, self._anchor = both
                 return
         if not held_centre:
-            self._centres.advance(self.run.x, subproblem.weights)
+            self._centres.advance(self.run.x, self._posed.weights)
         elif not self.halves_weight:
             self._centres.restart(self.run.x)
         self._centre = self._centres.centre

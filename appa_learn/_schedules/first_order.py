@@ -20,13 +20,10 @@ _MILD = 40
 
 
 def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
-    problem, l2 = run.problem, run.problem.penalty.ridge[:-1]
     if run.needs_smoothing or run.passes_per_step > 1:
         return _general_tuner(run, scaling)
-    row_norm = problem.mean_row_norm(np.append(1 / l2, 0.0)[:, None]) if l2.all() else np.inf
-    condition = row_norm / (problem.loss.modulus + problem.kink_smoothing)
-    if condition <= _MILD or not problem.kink_smoothing:
-        return DirectTuner(run, scaling, condition)
+    if run.problem.condition <= _MILD or not run.problem.kink_smoothing:
+        return DirectTuner(run, scaling, run.problem.condition)
     return _general_tuner(run, scaling)
 
 

@@ -49,6 +49,13 @@ class Limits:
     deadline: float | None = None  # on the clock of time.perf_counter
     # An objective below this ends the solve, for the reason "vanishing".
     least_objective: float = 0.0
+    # How many solves on this data are still to come, this one included.
+    n_solves: int = 1
+
+    def interruption(self, observer: Observer | None) -> str | None:
+        if self.deadline is not None and perf_counter() >= self.deadline:
+            return "max_time"
+        return "stopped" if observer is not None and observer.cancelled() else None
 
 
 @dataclass(frozen=True)
@@ -141,8 +148,9 @@ class _Fit:
         x, objective, inherited = _first_point(problem, start, self._automatic)
         context = Context(rng, schedule.needs_dual, inherited is not None, counted)
         context.inherited = inherited or {}
+        context.n_solves = limits.n_solves
         context.as_printed = bool(knobs.proximal_weight)
-        context.interrupted = lambda: self._interruption() is not None
+        context.interrupted = lambda: limits.interruption(observer) is not None
         if observer is not None:
             context.note = observer.note
         self.run: Run = solver._start(problem, x, context)
@@ -162,38 +170,42 @@ class _Fit:
     def complete(self) -> Solution:
         reason = None
         while reason is None:
-            subproblem = self.schedule.subproblem()
-            self.run.begin(subproblem, self.schedule.starts_at_centre)
-            stage = Stage()
-            while True:
-                self._step(stage)
-                reason = self._interruption()
-                if self.schedule.stage_over(stage, subproblem) or reason:
-                    break
+            stage = self._whole_stage() or self._stage_by_steps()
+            self._steps += stage.steps
+            reason = self.limits.interruption(self.observer)
             if len(self.rows) + 1 >= self.limits.max_stages:
                 reason = reason or "max_iter"
-            if reason or self._check_is_due(stage):
+            if reason or stage.kernel or self._check_is_due(stage):
                 self._check(stage)
             if self.stopping.objective < self.limits.least_objective:
                 reason = reason or "vanishing"
             reason = self._record(reason)
             if reason is None:
-                self.schedule.advance(stage, subproblem)
+                self.schedule.advance(stage)
                 self._consider_switch()
         return self._solution(reason)
 
-    def _step(self, stage: Stage) -> None:
-        passes, began = self.run.passes, perf_counter()
-        stage.gain = self.run.step()
-        self.solver_seconds += perf_counter() - began
-        self.solver_passes += self.run.passes - passes
-        stage.steps, self._steps = stage.steps + 1, self._steps + 1
-        stage.total_gain += stage.gain
+    def _whole_stage(self) -> Stage | None:
+        run, began = self.run, perf_counter()
+        stage = self.schedule.whole_stage(self.limits.tol)
+        if stage is not None and stage.kernel is not None:
+            self.solver_seconds += perf_counter() - began
+            passes = (stage.kernel.meter.work - run.work) / self.problem.data.pass_work
+            run.passes, run.work = run.passes + passes, stage.kernel.meter.work
+            self.solver_passes += passes
+        return stage
 
-    def _interruption(self) -> str | None:
-        if self.limits.deadline is not None and perf_counter() >= self.limits.deadline:
-            return "max_time"
-        return "stopped" if self.observer is not None and self.observer.cancelled() else None
+    def _stage_by_steps(self) -> Stage:
+        run, stage = self.run, Stage()
+        run.begin(self.schedule.subproblem(), self.schedule.starts_at_centre)
+        while True:
+            passes, began = run.passes, perf_counter()
+            stage.gain = run.step()
+            self.solver_seconds += perf_counter() - began
+            self.solver_passes += run.passes - passes
+            stage.steps, stage.total_gain = stage.steps + 1, stage.total_gain + stage.gain
+            if self.schedule.stage_over(stage) or run.context.interrupted():
+                return stage
 
     def _check_is_due(self, stage: Stage) -> bool:
         """A check costs a dual solver a pass, so it waits until the gap may be met.
@@ -215,16 +227,16 @@ class _Fit:
 
     def _check(self, stage: Stage) -> None:
         run, self._checked_progress = self.run, stage.gain + stage.move
-        self.stopping.check(
-            run.candidate(), self._checked_progress, run.work + self._steps * CALL_WORK
-        )
+        if stage.kernel is None or not self.stopping.adopt(stage.kernel, self._checked_progress):
+            work = run.work + self._steps * CALL_WORK
+            self.stopping.check(run.candidate(), self._checked_progress, work)
         self._checked_work = run.work
 
     def _record(self, limit: str | None) -> str | None:
         """Add the stage to the history. Returns why the fit ends here, if it does."""
         stopping, verdict = self.stopping, self.stopping.verdict
         reason = (verdict or limit) if limit or not self._goes_on() else None
-        gap = stopping.gap if reason is None else stopping.conclude(reason, self.run.work)
+        gap = stopping.gap if reason is None else stopping.conclude(reason, self.run)
         if reason and gap <= stopping.target and reason != "separable":
             reason = "gap"
         passes, seconds = self.run.passes + stopping.certificate.passes, perf_counter() - self.began
@@ -263,6 +275,8 @@ class _Fit:
         return self._steps - self._certified_at < extra
 
     def _consider_switch(self) -> None:
+        if self.run.second_order:
+            return
         error = self.stopping.estimate if self.problem.loss.smooth else self.stopping.gap
         successor = self.run.successor(error, self.stopping.threshold)
         if successor is not None:

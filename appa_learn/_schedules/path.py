@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import perf_counter
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._kernels.newton import Newton
 from .._problem import Problem
 from .._problem.arrays import Array
+from .._problem.basis import Basis
 from .._solvers import Solver
-from .automatic import is_automatic
-from .loop import Limits, Observer, Solution, Start
-from .rebased import solve
+from .loop import Limits, Observer, Solution
+from .rebased import basis_for, solve
 from .schedule import Knobs, Schedule
+
+# From a neighbour's optimum, the proximal weight need only keep a singular model solvable.
+_WEIGHT = 1e-10
+# Strengths that a kernel does between two reports to an observer.
+_WATCHED_RUN = 10
+# A kernel that has left so many strengths to the schedule gets no more.
+_MOST_FAILURES = 3
 
 
 class PathObserver(Observer, Protocol):
@@ -46,48 +54,93 @@ def solve_path(
 ) -> PathSolution:
     """Minimise `problem` with its penalty times each of `alphas`, which must not rise.
 
-    The solver's shortcut is taken if it has one. What that cannot certify goes to `solve`: the
-    loop, or on Dask the loop with its recovery from lost workers.
+    `solve` is the loop, or on Dask the loop with its recovery from lost workers. Once it leaves a
+    kernel behind, that goes on alone for as long as it certifies each strength.
     """
-    length, width, deadline = len(alphas), problem.loss.width, limits.deadline or np.inf
-    coefs, intercepts = (
-        np.empty((length, problem.geometry.size - 1, width)),
-        np.empty((length, width)),
-    )
-    objectives, gaps = np.full((2, length), np.nan)
-    reasons, n_stages = ["gap"] * length, np.zeros(length, dtype=np.intp)
+    length, basis = len(alphas), None
+    if problem.data.block is not None and alphas[-1] > 0:
+        basis = basis_for(problem.scaled(alphas[-1]), knobs, solver, length)
+    factors = alphas if basis is None else alphas / alphas[-1]
+    path = _Path(problem if basis is None else basis.rebased, factors, limits, observer)
+    may_trace = problem.loss.smooth and knobs.passes_per_stage is None
+    start, failures = None, 0
+    while not path.is_over():
+        at = path.done
+        left = replace(limits, n_solves=length - at)
+        found = solve(
+            path.problem.scaled(factors[at]), schedule, knobs, solver, left, rng, start, observer
+        )
+        path.add(found)
+        start = found.start
+        if may_trace and "kernel" in start.left and failures < _MOST_FAILURES:
+            path.trace(start.left["kernel"])
+            start, failures = replace(start, **path.last_model()), failures + 1
+    return path.solution() if basis is None else _restored(path.solution(), basis, factors)
 
-    def interrupted() -> bool:
-        return perf_counter() >= deadline or (observer is not None and observer.cancelled())
 
-    shortcut, start = None, None
-    needs_stages = schedule.needs_dual or knobs.passes_per_stage or not knobs.preconditioned
-    for i, alpha in enumerate(alphas.tolist()):
-        if i and interrupted():
-            # Even a gap would cost passes over X.
-            coefs[i:], intercepts[i:] = coefs[i - 1], intercepts[i - 1]
-            reasons[i:] = ["max_time" if perf_counter() >= deadline else "stopped"] * (length - i)
-            break
-        if observer:
-            observer.reached(i)
-        scaled = Problem(problem.data, problem.penalty.scaled(alpha))
-        if not i and not needs_stages and is_automatic(scaled, schedule, knobs):
-            shortcut = solver._shortcut(
-                scaled, length, observer.note if observer else lambda _: None
+class _Path:
+    def __init__(
+        self, problem: Problem, factors: Array, limits: Limits, observer: PathObserver | None
+    ) -> None:
+        self.problem, self.done = problem, 0
+        self._factors, self._limits, self._observer = factors, limits, observer
+        # A row is a point, until its last entries are replaced by the caller's intercepts.
+        self._models = np.zeros((len(factors), problem.geometry.size, problem.loss.width))
+        self._objectives, self._gaps, self._stages = np.full((3, len(factors)), np.nan)
+        self._reasons = ["gap"] * len(factors)
+
+    def _interruption(self) -> str | None:
+        return self._limits.interruption(self._observer)
+
+    def is_over(self) -> bool:
+        if self.done == len(self._factors) or (self.done and self._interruption()):
+            return True
+        if self._observer:
+            self._observer.reached(self.done)
+        return False
+
+    def add(self, found: Solution) -> None:
+        at, self.done = self.done, self.done + 1
+        self._models[at, :-1], self._models[at, -1] = found.coef, found.intercept
+        self._objectives[at], self._gaps[at] = found.objective, found.dual_gap
+        self._reasons[at], self._stages[at] = found.reason, found.n_stages
+
+    def last_model(self) -> dict[str, Array]:
+        model = self._models[self.done - 1]
+        return {"coef": model[:-1], "intercept": model[-1]}
+
+    def trace(self, kernel: Newton) -> None:
+        problem, limits, length = self.problem, self._limits, len(self._factors)
+        strengths = self._factors * problem.penalty.strength
+        out = self._models, self._objectives, self._gaps, self._stages
+        kernel.meter.interrupted = lambda: self._interruption() is not None
+        stop = self.done
+        while self.done == stop and not self.is_over():
+            first, stop = stop, min(stop + _WATCHED_RUN, length) if self._observer else length
+            self.done = kernel.trace(
+                strengths, first, stop, _WEIGHT, limits.tol, limits.max_stages, out
             )
-        if shortcut is not None:
-            x, objective, gap = shortcut.solve(scaled, limits.tol, rng, interrupted)
-            if gap < np.inf:
-                start = Start(*scaled.to_model(x), scaled.data)
-            if start is not None and gap <= limits.tol * objective < np.inf:
-                coefs[i], intercepts[i] = start.coef, start.intercept
-                objectives[i], gaps[i], n_stages[i] = objective, gap, 1
-                if observer:
-                    row = {"objective": objective, "dual_gap": gap}
-                    observer.stage(row, lambda i=i: (coefs[i], intercepts[i]))  # type: ignore[misc]
-                continue
-        found = solve(scaled, schedule, knobs, solver, limits, rng, start, observer)
-        coefs[i], intercepts[i], start = found.coef, found.intercept, found.start
-        objectives[i], gaps[i] = found.objective, found.dual_gap
-        reasons[i], n_stages[i] = found.reason, found.n_stages
-    return PathSolution(coefs, intercepts, objectives, gaps, reasons, n_stages)
+            points = self._models[first : self.done]
+            points[:, -1] = problem.intercepts(points)
+        kernel.meter.interrupted = None
+
+    def solution(self) -> PathSolution:
+        done, models = self.done, self._models
+        if done < len(models):
+            # Even a gap would cost passes over X.
+            models[done:], self._stages[done:] = models[done - 1], 0
+            self._reasons[done:] = [self._interruption() or "stopped"] * (len(models) - done)
+        results = self._objectives, self._gaps, self._reasons, self._stages.astype(np.intp)
+        return PathSolution(models[:, :-1], models[:, -1], *results)
+
+
+def _restored(path: PathSolution, basis: Basis, factors: Array) -> PathSolution:
+    """In the caller's coordinates. `factors` multiply the penalty of the basis's problem."""
+    length, size, width = path.coefs.shape
+    side_by_side = path.coefs.transpose(1, 0, 2).reshape(size, -1), path.intercepts.ravel()
+    coefs, intercepts, losses = basis.restore(*side_by_side)
+    points = np.vstack([coefs, 0 * intercepts]).reshape(-1, length, width).transpose(1, 0, 2)
+    paid = factors * [basis.problem.penalty.value(point) for point in points]
+    objectives = np.where(np.isnan(path.objectives), np.nan, losses + paid)
+    gaps = np.maximum(objectives - (path.objectives - path.dual_gaps), 0.0)
+    return PathSolution(points[:, :-1], intercepts.reshape(length, -1), objectives, gaps, *path[4:])

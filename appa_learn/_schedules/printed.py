@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._problem import Problem, StageProblem
+from .._problem import Problem
 from .._problem.arrays import Array
 from .._solvers.run import Run
 from .centres import EstimateSequence, LastIterate, Momentum
@@ -84,12 +84,12 @@ class PrintedSchedule(Schedule):
             return 4.0
         return 4 * ((mu + 2 * weight) / mu) ** 1.5 if self.accelerated else 2 * (weight + mu) / mu
 
-    def advance(self, stage: Stage, subproblem: StageProblem) -> None:
+    def advance(self, stage: Stage) -> None:
         self._index += 1
         if self.run.second_order and not (self._fixed_centre or self._fixed_anchor):
             self.tuner.update(stage)
         if not self._fixed_centre:
-            self._centres.advance(self.run.x, subproblem.weights)
+            self._centres.advance(self.run.x, self._posed.weights)
             self._centre = self._centres.centre
         if not self._fixed_anchor and self.smoothing:
             self._anchor = self.run.duals()

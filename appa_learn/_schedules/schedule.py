@@ -45,6 +45,8 @@ class Schedule(ABC):
     # Whether the weight halves around a fixed centre, and the smoothing around zero.
     halves_weight = False
     halves_smoothing = False
+    # The latest `subproblem`.
+    _posed: StageProblem
 
     def __init__(self, problem: Problem, run: Run, knobs: Knobs) -> None:
         self.problem, self.run, self.knobs = problem, run, knobs
@@ -56,7 +58,7 @@ class Schedule(ABC):
         self._centre = run.x
         self._anchor: RowState | None = None
         self._residual = np.inf
-        self._last: tuple[float, StageProblem] | None = None
+        self._posed_weight: float | None = None
 
     @property
     @abstractmethod
@@ -71,8 +73,12 @@ class Schedule(ABC):
     def starts_at_centre(self) -> bool: ...
 
     @abstractmethod
-    def advance(self, stage: Stage, subproblem: StageProblem) -> None:
+    def advance(self, stage: Stage) -> None:
         """Prepare the next stage."""
+
+    def whole_stage(self, tol: float) -> Stage | None:
+        """Have the solver's kernel do the next stage; None if it must be taken step by step."""
+        return None
 
     @abstractmethod
     def _has_done_enough(self, stage: Stage) -> bool: ...
@@ -82,17 +88,17 @@ class Schedule(ABC):
 
     def subproblem(self) -> StageProblem:
         weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)
-        if self._last and self._last[0] == weight and self._last[1].penalty is self.penalty:
-            subproblem = self._last[1].moved(*placing)
+        if self._posed_weight == weight and self._posed.penalty is self.penalty:
+            self._posed = self._posed.moved(*placing)
         else:
             weights = self._coordinate_weights(weight)
-            subproblem = StageProblem(self.problem, weights, *placing, self.penalty)
-        self._last = weight, subproblem
-        return subproblem
+            self._posed = StageProblem(self.problem, weights, *placing, self.penalty)
+        self._posed_weight = weight
+        return self._posed
 
-    def stage_over(self, stage: Stage, subproblem: StageProblem) -> bool:
+    def stage_over(self, stage: Stage) -> bool:
         """Called after each of the solver's steps."""
-        run = self.run
+        run, subproblem = self.run, self._posed
         stage.primal_move = subproblem.proximal_value(run.x)
         if subproblem.smoothing:
             distance = run.data.total(rowwise.dual_distance, run.duals(), subproblem.anchor)

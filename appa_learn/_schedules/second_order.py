@@ -5,7 +5,12 @@ from __future__ import annotations
 from .._solvers.run import Run
 from .tuning import Scaling, Stage, Tuner
 
-_MOST_STEPS = 30
+# A smoothed stage ends at a step that gains this share of the stage's move, or after so many.
+LAST_GAIN_SHARE, MOST_STEPS = 0.1, 30
+
+# Levenberg and Marquardt's rule, by the share of its move that a step took. Under the first, the
+# weight rises. Under the second, it stays.
+_FAILED_STEP, _SHORT_STEP = 0.1, 0.5
 
 
 class SecondOrderTuner(Tuner):
@@ -19,7 +24,7 @@ class SecondOrderTuner(Tuner):
         super().__init__(run, scaling)
         unit = scaling.unit / self.modulus
         self.smoothing = self.kink
-        self.weight = unit * (1e-4 if self.kink else 1e-5)
+        self.weight = unit * (1e-4 if self.kink else 1e-10 if self.problem.loss.quadratic else 1e-5)
         if run.context.warm:
             self.smoothing *= 0.03
             self.weight *= 0.01
@@ -28,10 +33,15 @@ class SecondOrderTuner(Tuner):
         self._highest = unit * 1e-2
 
     def stage_over(self, stage: Stage) -> bool:
-        return not self.smoothing or stage.gain <= 0.1 * stage.move or stage.steps >= _MOST_STEPS
+        spent = stage.gain <= LAST_GAIN_SHARE * stage.move
+        return not self.smoothing or spent or stage.steps >= MOST_STEPS
 
     def update(self, stage: Stage) -> Tuner:
         steps, factor = stage.steps, 0.1
+        if not self.smoothing and stage.length < _FAILED_STEP:
+            factor = max(10, 1e-4 * self._highest / self.weight)
+        elif not self.smoothing and stage.length < _SHORT_STEP:
+            factor = 1
         if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:
             # Only the weight holds the fit back, and less smoothing would make the steps harder.
             factor = 0.1 if steps <= 10 else 0.3

@@ -6,9 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._kernels.newton import Newton
 from .._problem import Candidate, Certificate, Problem, rowwise
 from .._problem.arrays import EPSILON, Array, inner
 from .._problem.certificate import CALL_WORK, FitStatus
+from .._solvers.run import Run
+
+# A kernel's gap may lag for this many stages that gain nothing, before duals are repaired.
+_PATIENCE = 5
 
 
 class StoppingRule:
@@ -33,6 +38,7 @@ class StoppingRule:
         if problem.loss.accurate_near_zero and not problem.free[:-1].any():
             self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
         self.still = False
+        self._lag = self._reviewed_work = 0.0
 
     @property
     def gap(self) -> float:
@@ -58,6 +64,35 @@ class StoppingRule:
         if self.certificate.affordable:
             return self.target
         return max(self.tol**2 * self.objective, self._floor)
+
+    def adopt(self, kernel: Newton, progress: float) -> bool:
+        """Take a kernel's best point and bound. Returns whether that settles the `verdict`.
+
+        If not, `check` must follow, which can repair duals and knows the rarer reasons to stop.
+        """
+        certificate, problem = self.certificate, self.problem
+        if not kernel.objective < np.inf:
+            return False
+        self.estimate, self._last = kernel.estimate, None
+        if kernel.objective <= self.objective * (1 + 1e-14) + 1e-6 * self._floor:
+            self.x = np.asarray(kernel.best_point(), order=problem.geometry.order)
+            self.objective, self.still = kernel.objective, kernel.still
+        if kernel.lower_bound > certificate.lower_bound:
+            certificate.lower_bound, certificate.rounding = kernel.lower_bound, kernel.rounding
+        if kernel.value == kernel.loss and self._may_separate(kernel.loss):
+            return False
+        target = self.target
+        self.verdict = "gap" if self.gap <= target else None
+        if self.verdict and not self.outliers_hide_error:
+            return True
+        # Even a fit that seems to gain is reviewed in the end, as it may be going round in circles.
+        self._lag += 1 if progress <= target else 0.05
+        cost = _PATIENCE * (CALL_WORK + 2 * problem.data.pass_work)
+        paid_for = progress <= target and kernel.meter.work - self._reviewed_work >= 4 * cost
+        if self._lag < _PATIENCE and not (paid_for and self._lag >= 2):
+            return True
+        self._reviewed_work = kernel.meter.work
+        return False
 
     def check(self, candidate: Candidate, progress: float, work: float) -> None:
         """Take a candidate into account, and set `verdict` if the fit may stop."""
@@ -101,25 +136,30 @@ class StoppingRule:
             return "gap"
         return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None
 
+    def _may_separate(self, loss: float) -> bool:
+        problem = self.problem
+        small = loss <= max(self.tol * problem.data.null_loss, self._floor)
+        return small and not problem.loss.piecewise
+
     def _separates(self, candidate: Candidate, objective: float) -> bool:
         """Whether unpenalised coefficients separate the classes, so that no minimiser exists."""
         problem = self.problem
-        if problem.loss.piecewise or objective != candidate.loss:
-            return False
-        if objective > max(self.tol * problem.data.null_loss, self._floor):
+        if objective != candidate.loss or not self._may_separate(objective):
             return False
         return problem.data.total(rowwise.count_unseparated, candidate.state) == 0
 
-    def conclude(self, reason: str, work: float) -> float:
+    def conclude(self, reason: str, run: Run) -> float:
         """The gap to report, after a last try for a bound where that is affordable."""
         if reason == "optimality_test":
             return np.nan
         # A small fit that has met its tolerance may as well report a tight gap too.
         wanted = reason != "gap" or self.problem.data.pass_work < CALL_WORK
         if reason in ("max_time", "stopped"):
-            wanted = self.certificate.balancing_work <= 0.2 * work + 30 * CALL_WORK
+            wanted = self.certificate.balancing_work <= 0.2 * run.work + 30 * CALL_WORK
         loose = reason != "separable" and self.gap > 100 * self.estimate
-        if self._last is not None and wanted and loose:
-            self.certificate.inspect(self._last, self.objective)
-            self.certificate.tighten(self._last, FitStatus(self.objective))
+        # A kernel's proof stands as it is, as a review would cost a small fit as much again.
+        if wanted and loose and (self._last or reason != "gap"):
+            candidate = self._last or run.candidate()
+            self.certificate.inspect(candidate, self.objective)
+            self.certificate.tighten(candidate, FitStatus(self.objective))
         return self.gap

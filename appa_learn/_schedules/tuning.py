@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from .._kernels.newton import Newton
 from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
 from .._solvers.run import Run
@@ -23,6 +25,10 @@ class Stage:
     # The proximal terms of the point and of the duals.
     primal_move: float = 0.0
     dual_move: float = 0.0
+    # The share of its proposed move that the last step took.
+    length: float = 1.0
+    # The kernel that did the stage, and has assessed its end.
+    kernel: Newton | None = None
 
     @property
     def move(self) -> float:
@@ -33,22 +39,35 @@ class Scaling:
     """Turns one proximal weight into a weight for each coordinate."""
 
     def __init__(self, problem: Problem, preconditioned: bool) -> None:
-        self.problem, geometry = problem, problem.geometry
-        self.shape = geometry.scale if preconditioned else np.ones_like(geometry.scale)
-        if preconditioned and geometry.fill is not None:
-            # By variance alone, the frequent words of a text would be held far harder than the
-            # rare ones, which the penalty already holds.
-            self.shape = self.shape / np.append(np.maximum(geometry.fill, 1e-9), 1)[:, None] ** 0.6
-        self._idle = None if geometry.live.all() else ~geometry.live[:, None]
+        self.problem, self._preconditioned = problem, preconditioned
         # A weight of this size doubles the curvature of a typical column.
-        self.unit = 1.0 if preconditioned else float(geometry.scale.mean())
+        self.unit = 1.0 if preconditioned else float(problem.geometry.scale.mean())
+
+    @cached_property
+    def relative_shape(self) -> Array | None:
+        """The weights' proportions on standardised columns; None if they are equal."""
+        geometry = self.problem.geometry
+        if not self._preconditioned:
+            return 1 / geometry.scale
+        if geometry.fill is None:
+            return None
+        # By variance alone, the frequent words of a text would be held far harder than the rare
+        # ones, which the penalty already holds.
+        return np.append(np.maximum(geometry.fill, 1e-9), 1)[:, None] ** -0.6
+
+    @cached_property
+    def shape(self) -> Array:
+        scale, relative = self.problem.geometry.scale, self.relative_shape
+        if not self._preconditioned:
+            return np.ones_like(scale)
+        return scale if relative is None else scale * relative
 
     def weights(self, weight: float, top_up: bool) -> Array:
         """If `top_up`, only what the L2 penalty lacks of `weight` is added."""
         weights = weight * self.shape
         if top_up:
             weights = np.maximum(weights - self.problem.penalty.ridge, 0)
-        return weights if self._idle is None else np.where(self._idle, 1.0, weights)
+        return np.where(self.problem.geometry.live[:, None], weights, 1.0)
 
     def row_norm(self, weight: float) -> float:
         """`Problem.mean_row_norm` under this weight."""

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from .._problem import Problem
 from .._problem.arrays import Array
 from .custom import CustomDualRun, CustomPrimalRun, Subproblem
-from .run import Context, Note, Run, Shortcut
+from .run import Context, Run
 
 
 class Solver(BaseEstimator):
@@ -60,10 +60,6 @@ class Solver(BaseEstimator):
             f"{type(self).__name__} has no `step`. A solver of your own must define it; the "
             "built-in solvers run only through an estimator's `solver` parameter."
         )
-
-    def _shortcut(self, problem: Problem, n_solves: int, note: Note) -> Shortcut | None:
-        """A way to solve this problem, and more like it on the same data, with no schedule."""
-        return None
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         run = CustomDualRun if self.dual else CustomPrimalRun

@@ -5,10 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .._kernels.newton import Newton
 from .._problem import Candidate, Problem, RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.caching import cached_property
@@ -16,15 +17,6 @@ from .._problem.certificate import CALL_WORK
 from .needs import Need, check_pairing
 
 Note = Callable[[str], None]
-
-
-class Shortcut(NamedTuple):
-    name: str
-    # Takes a problem, a tolerance, a generator and a test for an interruption.
-    # Returns x, its objective and a true gap.
-    solve: Callable[
-        [Problem, float, np.random.Generator, Callable[[], bool]], tuple[Array, float, float]
-    ]
 
 
 @dataclass
@@ -40,6 +32,8 @@ class Context:
     single_passes: bool = False
     # Whether the user has set the proximal weight.
     as_printed: bool = False
+    # How many solves on this data are still to come, this one included.
+    n_solves: int = 1
     # What the last run on the same data left for the next; see `Run.leave`.
     inherited: dict[str, Any] = field(default_factory=dict)
     interrupted: Callable[[], bool] = lambda: False
@@ -97,6 +91,13 @@ class Run(ABC):
     def gradient_norm(self, euclidean: bool = False) -> float:
         """A primal solver's, on the subproblem, and on standardised columns unless `euclidean`."""
         raise NotImplementedError
+
+    def kernel(self, smoothing: float, shape: Array | None) -> Newton | None:
+        """A kernel that does whole stages in place of `begin` and `step`, if there is one.
+
+        At the first call it starts from x. `shape` is that of the proximal weights.
+        """
+        return None
 
     def successor(self, error: float, target: float) -> Run | None:
         """A run that should take over, given the latest estimate of the error."""

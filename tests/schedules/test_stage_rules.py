@@ -27,11 +27,11 @@ def stages(case, name, schedule, knobs, count):
     for _ in range(count):
         subproblem, stage, steps = schedule.subproblem(), Stage(), []
         run.begin(subproblem, schedule.starts_at_centre)
-        while not steps or not schedule.stage_over(stage, subproblem):
+        while not steps or not schedule.stage_over(stage):
             stage.gain, stage.steps = run.step(), stage.steps + 1
             steps.append((run.x[:-1, 0].copy(), run.duals().u[:, 0]))
         yield subproblem, steps
-        schedule.advance(stage, subproblem)
+        schedule.advance(stage)
 
 
 def residual(case, dual, weight, smoothing, x, u):
@@ -78,7 +78,7 @@ def test_the_gradient_rule_reads_the_euclidean_norm_unless_preconditioned(precon
     run, stage = begin(problem, SOLVERS["svrg"], 1.0, 1.0), Stage(steps=1)
     schedule = AdaptSmooth(problem, run, Knobs(smoothing=8.0, precondition=precondition))
     run.begin(schedule.subproblem(), False)
-    schedule.stage_over(stage, run.subproblem)
+    schedule.stage_over(stage)
     gradient = SVM.X.T @ SVM.y / 8 / len(SVM.y) / (SVM.X**2).mean(axis=0) ** (power / 2)
     assert schedule._residual == pytest.approx(np.linalg.norm(gradient))
 

@@ -105,7 +105,7 @@ def test_a_path_from_the_gram_matrix_has_true_gaps(l1_ratio, variant, capsys):
         alphas=[1, 0.1, 1e-3],
         sample_weight=weights,
     )
-    assert "Gram matrix" in capsys.readouterr().out
+    assert "compiled" in capsys.readouterr().out
     for k, alpha in enumerate(path.alphas):
         settings = {"loss": "squared_error", "alpha": alpha, "sample_weight": weights, **model}
         value = objective(X, y, path.coefs[k], path.intercepts[k], **settings)

@@ -100,10 +100,10 @@ def test_a_weak_l1_term_is_reached_from_a_strong_one(loss, l1_ratio, positive):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_fit_stopped_under_the_stronger_l1_term_reports_the_true_problem():
+def test_a_fit_stopped_on_a_working_set_reports_the_true_problem():
     X, y = wide_table(scaled=False)
     X, settings = X[:, :300], {"loss": "squared_error", "alpha": 1e-4, "l1_ratio": 1}
-    model = APPARegressor(max_iter=3, random_state=0, **settings).fit(X, y)
+    model = APPARegressor(max_iter=2, random_state=0, **settings).fit(X, y)
     assert not model.converged_
     assert np.count_nonzero(model.coef_) < N_ROWS
     value = objective(X, y, model.coef_, model.intercept_, **settings)

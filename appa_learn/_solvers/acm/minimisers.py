@@ -174,24 +174,3 @@ def minimise_factorised(
 
     minimise(model, newton_step, 1 + len(matrix) / 30, accuracy, interrupted)
     return sum(works) + model.visits * len(matrix)
-
-
-def minimise_sparse(
-    model: QuadraticModel,
-    newton_step: Callable[[], float],
-    most_sweeps: int,
-    accuracy: float,
-    interrupted: Callable[[], bool],
-) -> None:
-    """As `minimise`, for sparse columns, whose visits differ widely in cost and in yield."""
-    size = len(model.point)
-    yields, credits, total = np.zeros(size), model.rng.random(size), 0.0
-    for sweeps in range(1, most_sweeps + 1):
-        gain = model.curvature.descend_where_it_pays(
-            model.terms, model.point, model.trace, yields, credits
-        )
-        model.visits, total = model.visits + size, total + gain
-        if sweeps * gain <= 10 * accuracy * total or interrupted():
-            return
-        if sweeps % 40 == 0:
-            total += newton_step()

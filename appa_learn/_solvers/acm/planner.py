@@ -17,7 +17,7 @@ from ..._problem.gram import BLAS_SPEED, Submatrix, back_substitute, factorise, 
 from ..._problem.statistics import as_rows
 from ..._problem.threads import Threads
 from ..run import Run
-from . import logistic, minimisers
+from . import minimisers
 from .blocks import block_from_columns, check_block_memory, sweep_blocks
 from .curvature import KeptGram, curvature_summary
 from .effort import Effort
@@ -28,12 +28,9 @@ from .row_space import RowSpace, most_rows
 from .settings import Settings
 from .working_set import working_set
 
-# A matrix, its factor and a working copy are alive at once.
-_COPIES = 3
-
 
 def gram_fits(size: float, settings: Settings) -> bool:
-    return _COPIES * 8.0 * size * size <= settings.memory_limit
+    return size <= settings.most_size
 
 
 def _uniform_curvature(block: Block) -> RowState:
@@ -80,8 +77,6 @@ class Planner:
         self.gram: KeptGram = inherited or KeptGram(self.data)
         self.blocks: ClassBlocks = self.context.inherited.get("blocks") or ClassBlocks(self.data)
         self.used_gram = False
-        self._sparse_models = 0
-        self._last_state: RowState | None = None
         self._live = np.flatnonzero(self.problem.geometry.live)
         block = self.data.block
         self._threads = Threads(1) if block is None else block.design.threads
@@ -223,25 +218,10 @@ class Planner:
 
         if self.by_rule:
             self._follow_rule(model, block_matrix, visit_work)
-        elif self.problem.geometry.sparse:
-            if probabilities is None and not (block.loss.piecewise or self.settings.fixed_bound):
-                self._correct_logistic(model, matrix, block, state)
-            # A fresh gradient and working set gain more than a long solve, unless that fails too.
-            self._sparse_models += 1
-            most = 16 if self._sparse_models <= 15 and block.loss.smooth else 120
-            minimisers.minimise_sparse(model, newton_step, most, accuracy, interrupted)
         else:
             minimisers.minimise(model, newton_step, 30, accuracy, interrupted)
         self.run.count(1 + model.visits * visit_work / 2 / self.data.pass_work)
         return model.point
-
-    def _correct_logistic(
-        self, model: QuadraticModel, matrix: Any, block: Block, state: RowState
-    ) -> None:
-        before, self._last_state = self._last_state, state
-        if before is not None:
-            model.terms[1:] /= logistic.flattening(block.design.weights, before, state)
-        logistic.restrain_flat_columns(model, matrix, _curved_rows(block, state)[1])
 
     def _is_stale(self) -> bool:
         """As printed, a block gets the loss's own gradient, which the model's is if quadratic."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 from ..._problem import Problem, rowwise
@@ -14,18 +15,23 @@ from .settings import Settings
 
 class ACMRun(PrimalRun):
     name = "acm"
+    manner = "on the rows where they lie"
 
     def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
         self.needs = settings.needs
         super().__init__(problem, x, context)
-        self.planner = Planner(self, settings)
+        self.settings = settings
         exact_bound = problem.loss.quadratic or not settings.fixed_bound
-        self.second_order = exact_bound and not self.planner.by_rule
+        self.second_order = exact_bound and not settings.by_rule
         self.condition_per_step = 8 * problem.geometry.size / problem.geometry.n_rows
         # Whether the next full step is likely to be taken, so that one pass can try it.
         self._trusting = problem.loss.quadratic or context.warm
         self._promised = 0.0
         self._gains: list[float] = []
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self, self.settings)
 
     def step(self) -> float:
         if not self.second_order:
@@ -47,7 +53,7 @@ class ACMRun(PrimalRun):
         if not first_slope < 0:
             return 0.0
 
-        if self.planner.settings.fixed_bound:
+        if self.settings.fixed_bound:
             # The model lies above the subproblem, so the full step needs no safeguard.
             self.move_to(target)
             return max(self.secant_gain(x, slope, value), 0.0)
@@ -82,8 +88,8 @@ class ACMRun(PrimalRun):
             self._gains.clear()
 
     def leave(self) -> dict[str, Any]:
-        left = super().leave()
-        if not self.planner.settings.fixed_bound:
+        left = super().leave() | {"solver": self.name}
+        if not self.settings.fixed_bound:
             planner = self.planner
             left.update(gram=planner.gram, blocks=planner.blocks, row_space=planner.row_space)
         return left

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._problem.arrays import Array, inner
 from ..._problem.certificate import CALL_WORK
-from ..._problem.design import Design
+from ..._problem.design import Design, Geometry
 from ..._problem.gram import BLAS_SPEED, Submatrix, back_substitute, factorise
 from ..run import Run
 
@@ -28,6 +28,17 @@ _CHUNK = 2**19
 def most_rows(memory_limit: float) -> float:
     """The kernel, a part of it, its factor and a working copy are alive at once."""
     return (memory_limit / (4 * 8)) ** 0.5
+
+
+def _kernel_works(geometry: Geometry) -> tuple[float, float]:
+    """Of the rows' inner products, by dense and by sparse multiplication."""
+    n_rows, fill = geometry.n_rows, geometry.fill
+    by_sparse = np.inf if fill is None else n_rows**2 * (20 + 4 * inner(fill, fill))
+    return n_rows * geometry.size * (2 + n_rows / BLAS_SPEED), by_sparse
+
+
+def row_space_work(geometry: Geometry) -> float:
+    return min(_kernel_works(geometry)) + geometry.n_rows**3 / 3 / BLAS_SPEED + CALL_WORK
 
 
 def _directions(weights: Array, curvature: Array) -> tuple[Array, Array]:
@@ -48,14 +59,8 @@ class RowSpace:
     def __init__(self, design: Design, memory_limit: float) -> None:
         self.design, self._most_rows = design, most_rows(memory_limit)
         self._kernel, self._metric = np.empty((0, 0)), np.empty(0)
-        geometry, n_rows = design.geometry, design.geometry.n_rows
-        self._dense_work = n_rows * geometry.size * (2 + n_rows / BLAS_SPEED)
-        self._sparse_work = np.inf
-        if geometry.fill is not None:
-            self._sparse_work = n_rows**2 * (20 + 4 * inner(geometry.fill, geometry.fill))
-        self._kernel_work = min(self._dense_work, self._sparse_work)
         # Plain products may finish first, so they get a share of what a first use would cost.
-        self.allowance = 0.3 * (self._kernel_work + n_rows**3 / 3 / BLAS_SPEED + CALL_WORK)
+        self.allowance = 0.3 * row_space_work(design.geometry)
 
     def inverse(
         self, run: Run, curved: tuple[Array, ...], columns: Array, ridge: Array
@@ -105,12 +110,13 @@ class RowSpace:
             if ratios.max() <= 2 * ratios.min():
                 return float(ratios.min())
         self._kernel, self._metric = np.zeros((self.design.geometry.n_rows,) * 2), np.empty(0)
-        parts = self._sparse_parts if self._sparse_work < self._dense_work else self._dense_parts
+        by_dense, by_sparse = _kernel_works(self.design.geometry)
+        parts = self._sparse_parts if by_sparse < by_dense else self._dense_parts
         for part in parts(metric):
             self._kernel += part
             if run.context.interrupted():
                 return None
-        run.count(0, self._kernel_work)
+        run.count(0, min(by_dense, by_sparse))
         self._metric = metric.copy()
         return 1.0
 

@@ -20,6 +20,11 @@ class Settings:
         return self.rule != "auto" or self.block_size is not None or self.as_printed
 
     @property
+    def most_size(self) -> float:
+        """Of a curvature matrix. It, its factor and a working copy are alive at once."""
+        return (self.memory_limit / (3 * 8)) ** 0.5
+
+    @property
     def needs(self) -> tuple[Need, ...]:
         """Those of the primal method. The dual has none."""
         return (SOFT_THRESHOLD,) * self.by_rule + (BOUNDED_CURVATURE,) * self.fixed_bound

@@ -9,7 +9,7 @@ from ..checks import check_choice, check_count, check_positive
 from ..run import Context, Run
 from .dual import DualACMRun
 from .effort import RULES
-from .primal import ACMRun
+from .routes import cheapest_route
 from .settings import Settings
 
 
@@ -95,4 +95,6 @@ class ACM(Solver):
         return Settings(self.rule, self.block_size, self.cost_ratio, fixed, limit, self.as_printed)
 
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
-        return (DualACMRun if self.dual else ACMRun)(problem, x, context, self._settings())
+        settings = self._settings()
+        run = DualACMRun if self.dual else cheapest_route(problem, context, settings).run
+        return run(problem, x, context, settings)

@@ -1,0 +1,56 @@
+from collections.abc import Sequence
+
+import numpy as np
+
+from .columns import Columns
+from .margins import Margins
+from .workspace import Meter, Workspace
+
+class Newton(Workspace):
+    unit: Sequence[np.ndarray] | None
+    n_solves: float
+    objective: float
+    lower_bound: float
+    rounding: float
+    estimate: float
+    loss: float
+    value: float
+    still: bool
+    def __init__(
+        self,
+        meter: Meter,
+        design: Columns,
+        rows: Margins,
+        live: np.ndarray,
+        most_size: float,
+        complete: bool,
+    ) -> None: ...
+    def start(
+        self,
+        x: np.ndarray,
+        unit: Sequence[np.ndarray],
+        strength: float,
+        smoothing: float,
+        shape: np.ndarray | None,
+    ) -> None: ...
+    def stage(
+        self,
+        weight: float,
+        smoothing: float,
+        factor: float,
+        share: float,
+        most_steps: int,
+        target: float,
+    ) -> tuple[int, float, float, float, float, float]: ...
+    def trace(
+        self,
+        strengths: np.ndarray,
+        first: int,
+        stop: int,
+        weight: float,
+        tol: float,
+        most_steps: int,
+        out: Sequence[np.ndarray],
+    ) -> int: ...
+    def best_point(self) -> np.ndarray: ...
+    def last_point(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...

@@ -1,0 +1,182 @@
+"""The loss's Hessian on a working set, summed over rows."""
+
+from libc.math cimport sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+
+from .rows cimport Matrix, index_at, row_start, value_at
+from .workspace cimport MATRIX_SPEED, SPARSE_ENTRY_WORK, Meter
+
+
+cdef enum:
+    OWN_ROWS = 256  # at a time, so that their copy stays in the second cache level
+    BLAS_ROWS = 1024
+
+# BLAS wakes its threads, which costs more than it gains on fewer multiplications than this.
+cdef double BLAS_SIZE = 2e7
+
+
+cdef class OuterProducts(Workspace):
+    def __init__(self, Meter meter, WorkingSet chosen):
+        self.chosen = chosen
+        self.reserve(&self.listed, (chosen.rows.n_rows + 1) * sizeof(int32_t))
+        self.reserve(&self.masses, (chosen.rows.n_rows + 1) * sizeof(double))
+
+    cdef void select(self, const double* curvature, const double* other) noexcept nogil:
+        """List the rows that have curvature, but none in `other` unless that is NULL."""
+        cdef Py_ssize_t i, count = 0
+        cdef const double* weights = self.chosen.rows.weights
+        cdef bint softmax = self.chosen.width > 1
+        for i in range(self.chosen.rows.n_rows):
+            self.listed[count], self.masses[count] = i, weights[i] * (1 if softmax else curvature[i])
+            count += (self.masses[count] > 0) & (other == NULL or other[i] == 0)
+        self.n_listed = count
+
+    cdef double work(self, double n_rows, Py_ssize_t first) noexcept nogil:
+        """Of adding that many rows to the matrix's rows from `first` on."""
+        cdef double size = self.chosen.size, length, share = 1 - (first / (size + 1e-9)) ** 2
+        cdef Py_ssize_t n = self.chosen.rows.n_rows
+        if not self.chosen.design.matrix.sparse:
+            return n_rows * size * (2 + share * size / (2 * MATRIX_SPEED)) + size * size
+        length = self.chosen.product_work() / (SPARSE_ENTRY_WORK * n) + 1
+        cdef double stored = <double> row_start(&self.chosen.design.matrix, n) / n
+        return n_rows * (40 + 6 * stored * self.chosen.width + 4 * share * length**2) + 4 * size**2
+
+    cdef int add(
+        self, const double* p, Py_ssize_t first, double sign, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """Add the listed rows to the matrix's rows from `first` on, up to the diagonal.
+
+        With several classes, p is the probabilities and those rows must have been zero.
+        """
+        cdef Py_ssize_t size = self.chosen.size, c, k, count, old, a, b
+        self.reserve(&self.members, size * sizeof(int32_t))
+        if self.chosen.design.matrix.sparse:
+            return self.add_sparse(p, first, sign, out, stride)
+        for c in range(size):
+            self.members[c] = c
+        if self.chosen.width == 1:
+            return self.add_dense(NULL, -1, first, size, sign, out, stride)
+        self.add_dense(p, -1, first, size, -1, out, stride)
+        # Within a class, p - p^2 would cancel near certainty, so p (1 - p) replaces it.
+        for k in range(self.chosen.width):
+            count = old = 0
+            for c in range(size):
+                if self.chosen.classes[c] == k:
+                    self.members[count] = c
+                    count, old = count + 1, old + (c < first)
+            self.zeros(&self.block, count * count)
+            self.add_dense(p, k, old, count, 1, self.block, count)
+            for a in range(old, count):
+                for b in range(a + 1):
+                    out[self.members[a] * stride + self.members[b]] = self.block[a * count + b]
+        return 0
+
+    cdef int add_dense(
+        self, const double* p, Py_ssize_t own, Py_ssize_t first, Py_ssize_t size, double sign,
+        double* out, Py_ssize_t stride,
+    ) except -1 nogil:
+        """Rows of `members`, times the root of their mass and p, or of class `own`'s p (1 - p)."""
+        cdef Py_ssize_t n = self.chosen.rows.n_rows, width = self.chosen.width
+        cdef Py_ssize_t start = 0, count, a, c, k, r
+        cdef int length, n_new = size - first, n_old = first, out_stride = stride
+        cdef double one = 1, share
+        cdef bint by_blas = <double> self.n_listed * n_new * size > 2 * BLAS_SIZE and size > 64
+        cdef Py_ssize_t most = BLAS_ROWS if by_blas else OWN_ROWS
+        cdef const int32_t* rows
+        cdef const double* values
+        cdef double* roots
+        cdef double* packed
+        self.reserve(&self.packed, size * most * sizeof(double))
+        self.reserve(&self.roots, width * most * sizeof(double))
+        while start < self.n_listed and n_new and not self.meter.stopped:
+            count, rows = min(most, self.n_listed - start), self.listed + start
+            length = (count + 3) // 4 * 4
+            for r in range(count):
+                share = 1 if own < 0 else p[own * n + rows[r]] * (1 - p[own * n + rows[r]])
+                self.roots[r] = self.masses[start + r] * share
+            for r in range(count):
+                self.roots[r] = sqrt(self.roots[r])
+            for k in range(width - 1 if p != NULL and own < 0 else -1, -1, -1):
+                for r in range(count):
+                    self.roots[k * most + r] = self.roots[r] * p[k * n + rows[r]]
+            for a in range(size):
+                c, packed = self.members[a], self.packed + a * length
+                values = self.chosen.design.columns[self.chosen.columns[c]].values
+                roots = self.roots + (self.chosen.classes[c] * most if own < 0 else 0)
+                if rows[count - 1] - rows[0] == count - 1:
+                    self.ops.multiply(values + rows[0], roots, packed, count)
+                else:
+                    for r in range(count):
+                        packed[r] = values[rows[r]] * roots[r]
+                memset(packed + count, 0, (length - count) * sizeof(double))
+            if by_blas:
+                packed = self.packed + first * length
+                dsyrk(
+                    b"U", b"T", &n_new, &length, &sign, packed, &length, &one,
+                    out + first * (stride + 1), &out_stride,
+                )
+                dgemm(
+                    b"T", b"N", &n_old, &n_new, &length, &sign, self.packed, &length, packed,
+                    &length, &one, out + first * stride, &out_stride,
+                )
+            else:
+                self.ops.add_products(self.packed, length, first, size, sign, out, stride)
+            self.meter.spend(count * (2.0 * size + n_new * (size + first) / (2.0 * MATRIX_SPEED)))
+            start += count
+        return 0
+
+    cdef int add_sparse(
+        self, const double* p, Py_ssize_t first, double sign, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """From X's own rows. The centred columns, which every row has, lead each row's list."""
+        cdef Matrix m = self.chosen.design.matrix
+        cdef Py_ssize_t n = m.n_rows, width = self.chosen.width, size = self.chosen.size
+        cdef Py_ssize_t n_common = 0, position, i, j, k, c, entry, count, a, b
+        cdef const double* scales = self.chosen.design.scales
+        cdef const double* shift = self.chosen.design.shift
+        cdef const int32_t* classes = self.chosen.classes
+        cdef const int32_t* places = self.chosen.places
+        cdef double factor, value, work
+        self.reserve(&self.row_members, (size + 1) * sizeof(int32_t))
+        self.reserve(&self.row_values, (size + 1) * sizeof(double))
+        self.reserve(&self.roots, size * sizeof(double))
+        cdef int32_t* members = self.row_members
+        cdef double* values = self.row_values
+        for c in range(size):
+            j = self.chosen.columns[c]
+            if j == m.n_columns or shift[j]:
+                members[n_common], self.members[c] = c, n_common
+                self.roots[n_common] = scales[j] * (1 if j == m.n_columns else -shift[j])
+                n_common += 1
+        for position in range(self.n_listed):
+            i, count = self.listed[position], n_common
+            for a in range(n_common):
+                values[a] = self.roots[a]
+            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
+                j, value = index_at(&m, entry), value_at(&m, entry)
+                for k in range(width):
+                    c = places[j * width + k]
+                    if m.shift == NULL or not shift[j]:
+                        members[count], values[count] = c, value * scales[j]
+                        count += c >= 0
+                    elif c >= 0:
+                        values[self.members[c]] = (value - shift[j]) * scales[j]
+            work = count
+            for a in range(count):
+                c, factor = members[a], sign * self.masses[position] * values[a]
+                if c < first:
+                    continue
+                work += count
+                # Entries past the diagonal are of no use, but cost less than a test would.
+                if width == 1:
+                    for b in range(count):
+                        out[c * stride + members[b]] += factor * values[b]
+                    continue
+                factor *= p[classes[c] * n + i]
+                for b in range(count):
+                    k = classes[members[b]]
+                    value = (k == classes[c]) - p[k * n + i]
+                    out[c * stride + members[b]] += factor * values[b] * value
+            self.meter.spend(40 + 4 * work + 6 * (row_start(&m, i + 1) - row_start(&m, i)) * width)
+        return 0

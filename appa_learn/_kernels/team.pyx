@@ -1,0 +1,86 @@
+"""Threads for work that is too short to hand to Python's. Results never depend on their timing."""
+
+from cpython.pythread cimport PyThread_allocate_lock, PyThread_free_lock
+from libc.stdlib cimport calloc, free
+
+
+cdef extern from "pythread.h" nogil:
+    unsigned long PyThread_start_new_thread(void (*)(void*) noexcept nogil, void*)
+    int PyThread_acquire_lock(PyThread_type_lock, int wait)
+    void PyThread_release_lock(PyThread_type_lock)
+
+
+# A part has at least this much work, some tens of microseconds, and ten times that to start a thread.
+cdef double LEAST_WORK = 1e5
+# Waking a thread that sleeps takes as long as this many tries at its lock.
+cdef Py_ssize_t TRIES = 20000
+
+
+cdef inline void wait_for(PyThread_type_lock lock) noexcept nogil:
+    cdef Py_ssize_t _try
+    for _try in range(TRIES):
+        if PyThread_acquire_lock(lock, 0):
+            return
+    PyThread_acquire_lock(lock, 1)
+
+
+cdef void serve(void* argument) noexcept nogil:
+    cdef Member* member = <Member*> argument
+    wait_for(member.wanted)
+    while member.job != NULL:
+        member.job(member.context, member.part, member.n_parts)
+        PyThread_release_lock(member.done)
+        wait_for(member.wanted)
+    PyThread_release_lock(member.done)
+
+
+cdef class Team:
+    """`size` threads, the caller's included. The others last from their first job to `dismiss`."""
+
+    def __cinit__(self, Py_ssize_t size):
+        cdef Member* member
+        self.members = <Member*> calloc(max(size, 1), sizeof(Member))
+        if self.members == NULL:
+            raise MemoryError()
+        self.size = self.n_started = 1
+        while self.size < size:
+            member = &self.members[self.size]
+            member.wanted, member.done = PyThread_allocate_lock(), PyThread_allocate_lock()
+            if member.wanted == NULL or member.done == NULL:
+                raise MemoryError()
+            PyThread_acquire_lock(member.wanted, 1)
+            PyThread_acquire_lock(member.done, 1)
+            self.size += 1
+
+    def __dealloc__(self):
+        if self.n_started:
+            self.dismiss()
+        for k in range(1, self.size):
+            PyThread_free_lock(self.members[k].wanted)
+            PyThread_free_lock(self.members[k].done)
+        free(self.members)
+
+    cdef Py_ssize_t parts_for(self, double work) noexcept nogil:
+        """How many parts pay for this much work. Their threads are then ready."""
+        cdef Py_ssize_t wanted = <Py_ssize_t> min(<double> self.size, work / LEAST_WORK)
+        while self.n_started < wanted and work >= 10 * LEAST_WORK:
+            if PyThread_start_new_thread(serve, &self.members[self.n_started]) == <unsigned long> -1:
+                break
+            self.n_started += 1
+        return max(min(wanted, self.n_started), 1)
+
+    cdef void run(self, Job job, void* context, Py_ssize_t n_parts) noexcept nogil:
+        cdef Py_ssize_t part
+        cdef Member* member
+        for part in range(1, n_parts):
+            member = &self.members[part]
+            member.job, member.context, member.part, member.n_parts = job, context, part, n_parts
+            PyThread_release_lock(member.wanted)
+        if job != NULL:
+            job(context, 0, n_parts)
+        for part in range(1, n_parts):
+            wait_for(self.members[part].done)
+
+    cdef void dismiss(self) noexcept nogil:
+        self.run(NULL, NULL, self.n_started)
+        self.n_started = 1

@@ -1,0 +1,77 @@
+"""What the parts of the compiled stage share: memory, vector operations and a count of work."""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport fabs
+from libc.stdlib cimport free, getenv, realloc
+from libc.string cimport memset, strcmp
+
+
+cdef extern from "vector_tables.h" nogil:
+    bint cpu_has_avx2()
+    const VectorOps* vector_ops(bint avx2)
+
+
+# A few hundredths of a second.
+cdef double WORK_BETWEEN_POLLS = 5e7
+
+
+cdef class Meter:
+    """Counts work, and now and then takes the GIL to notice Ctrl-C or ask `interrupted()`."""
+
+    def __init__(self, Py_ssize_t n_threads):
+        self.team = Team(n_threads)
+
+    cdef int spend(self, double work) except -1 nogil:
+        self.work += work
+        if fabs(self.work - self.polled_at) > WORK_BETWEEN_POLLS:
+            with gil:
+                self.poll()
+        return 0
+
+    cdef int poll(self) except -1:
+        PyErr_CheckSignals()
+        self.polled_at, self.stopped = self.work, self.interrupted()
+        return 0
+
+
+cdef class Workspace:
+    """Owns the buffers that its subclass reserves."""
+
+    def __cinit__(self, Meter meter, *_):
+        cdef const char* portable = getenv("APPA_LEARN_PORTABLE")
+        self.meter = meter
+        self.ops = vector_ops(cpu_has_avx2() and (portable == NULL or strcmp(portable, "1") != 0))
+
+    def __dealloc__(self):
+        for k in range(self.n_buffers):
+            free(self.buffers[k][0])
+
+    cdef int reserve(self, void* pointer, Py_ssize_t n_bytes) except -1 nogil:
+        """Resize the buffer at which a field of this object points, keeping its contents."""
+        cdef void** field = <void**> pointer
+        cdef void* resized = realloc(field[0], n_bytes + 1)
+        if resized == NULL:
+            raise MemoryError()
+        if field[0] == NULL:
+            self.buffers[self.n_buffers] = field
+            self.n_buffers += 1
+        field[0] = resized
+        return 0
+
+    cdef int zeros(self, double** pointer, Py_ssize_t length) except -1 nogil:
+        self.reserve(pointer, length * sizeof(double))
+        memset(pointer[0], 0, length * sizeof(double))
+        return 0
+
+
+cdef double* doubles(object array, Py_ssize_t length) except NULL:
+    """The entries of a C-ordered float64 array, which the caller must keep alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef bint fits = view.len == length * 8 and strcmp(view.format, "d") == 0
+    cdef double* entries = <double*> view.buf
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"The kernel needs {length} float64 numbers.")
+    return entries

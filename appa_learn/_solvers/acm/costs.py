@@ -1,0 +1,83 @@
+"""What a whole fit is expected to cost by each route, in entries of X read.
+
+The counts of steps and passes are typical ones, from `python -m benchmarks sweep`. Only ratios
+between routes matter, and a route that turns out slow is left; see `auto.py`.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from ..._problem import Problem
+from ..._problem.certificate import CALL_WORK
+from .curvature import KeptGram
+from .preconditioner import class_blocks_work
+from .row_space import row_space_work
+
+# Multiplications of the kernel's products of matrices, in the time of one entry read.
+_MATRIX_SPEED = 4
+# No route that takes its steps in Python costs less.
+LEAST_PYTHON_WORK = 30 * CALL_WORK
+
+
+def _newton_steps(problem: Problem) -> float:
+    loss = problem.loss
+    return 2 if loss.quadratic else 7 if loss.smooth else 40
+
+
+def _whole_matrix_work(problem: Problem) -> float:
+    """Of the exact Hessian on all columns."""
+    geometry, width = problem.geometry, problem.loss.width
+    length = width * (geometry.entries / geometry.n_rows + 1)
+    per_pair = 4 if geometry.sparse else 1 / (2 * _MATRIX_SPEED)
+    return geometry.n_rows * length**2 * per_pair + 4 * (width * geometry.size) ** 2
+
+
+def takes_all_columns(problem: Problem, n_solves: int, most_size: float) -> bool:
+    """Whether one matrix on all columns costs less than the watch that a working set needs."""
+    passes = 6 + 2 * n_solves * problem.loss.quadratic
+    budget = passes * problem.data.pass_work + CALL_WORK / 4
+    size = problem.geometry.size * problem.loss.width
+    return size <= most_size and _whole_matrix_work(problem) <= budget
+
+
+def _products_needed(problem: Problem) -> float:
+    """By conjugate gradients, in all steps together.
+
+    Where rows outnumber columns, the data itself bounds the condition, as does a small support.
+    """
+    wide = problem.geometry.size > problem.geometry.n_rows and not problem.penalty.selects
+    most = 1e12 if wide else 100
+    return (30 + 6 * _newton_steps(problem)) * (1 + min(problem.condition, most)) ** 0.25
+
+
+def compiled_work(problem: Problem, n_solves: int, most_size: float) -> float:
+    """ACM on a copy of the columns."""
+    pass_work, steps = problem.data.pass_work, _newton_steps(problem)
+    size, geometry = problem.geometry.size * problem.loss.width, problem.geometry
+    matrices = _whole_matrix_work(problem) * min(steps / 2, 3)
+    matrices += size**3 / (3 * _MATRIX_SPEED) * steps / 2
+    models = matrices if size <= most_size else inf
+    if models > LEAST_PYTHON_WORK:
+        sweep = (pass_work + 60 * size) * min(problem.loss.width, 2.5)
+        models = min(models, _products_needed(problem) * sweep)
+    if models > CALL_WORK and problem.penalty.selects:
+        models *= min(1, geometry.n_rows / (4 * size)) / (2 if geometry.sparse else 1)
+    return ((8 + 2 * steps) * pass_work + models) * n_solves**0.4
+
+
+def by_rows_work(problem: Problem, most_size: float) -> float:
+    """ACM on X where it lies, with sampled curvature or with products."""
+    data, geometry, loss = problem.data, problem.geometry, problem.loss
+    steps, threads = _newton_steps(problem) + 4, data.n_threads**0.8
+    one_pass = data.pass_work / threads + CALL_WORK / 2
+    models = inf
+    if geometry.size * loss.width <= most_size:
+        models = KeptGram(data).total_work(geometry.size, geometry.n_rows) * steps / 3 / threads
+    if problem.penalty.smooth:
+        models = min(models, _products_needed(problem) * one_pass)
+        if geometry.n_rows <= min(geometry.size, most_size):
+            models = min(models, row_space_work(geometry) * steps / 3 + 3 * steps * one_pass)
+        if loss.width > 1 and geometry.size * (loss.width / 6 + 5 / 6) ** 0.5 <= most_size:
+            models = min(models, 2 * class_blocks_work(data, geometry.size) + 40 * one_pass)
+    return steps * (2 * one_pass + 4 * CALL_WORK) + models

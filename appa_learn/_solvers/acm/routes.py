@@ -1,0 +1,29 @@
+"""The choice between ACM's general path and its compiled case."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..._problem import Problem
+from ..run import Context
+from .compiled import CompiledACMRun, is_compiled
+from .costs import LEAST_PYTHON_WORK, by_rows_work, compiled_work
+from .primal import ACMRun
+from .settings import Settings
+
+
+class Route(NamedTuple):
+    run: type[ACMRun]
+    work: float
+
+
+def cheapest_route(problem: Problem, context: Context, settings: Settings) -> Route:
+    if not is_compiled(problem, settings):
+        return Route(ACMRun, by_rows_work(problem, settings.most_size))
+    if "kernel" in context.inherited:
+        return Route(CompiledACMRun, 0.0)
+    compiled = Route(CompiledACMRun, compiled_work(problem, context.n_solves, settings.most_size))
+    if compiled.work <= LEAST_PYTHON_WORK:
+        return compiled
+    by_rows = Route(ACMRun, by_rows_work(problem, settings.most_size) * context.n_solves**0.8)
+    return min(compiled, by_rows, key=lambda route: route.work)
