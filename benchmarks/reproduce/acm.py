@@ -60,7 +60,7 @@ def _tasks() -> dict[str, Task]:
 
     return {
         "Lasso, fashion": lasso(*samples.fashion(5000)),
-        "Lasso, wordnet": lasso(*samples.wordnet(10_000)),
+        "Lasso, wordnet": lasso(*samples.wordnet(2000)),
         "SVM, flights": svm(*samples.flights(2000)),
         "SVM, wordnet": svm(*samples.wordnet(2000)),
     }
