@@ -11,7 +11,7 @@ there, except where the penalty has no hold at all: such free coefficients need 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,10 +21,16 @@ from .arrays import EPSILON, Array, inner
 from .dataset import RowState
 from .gram import BLAS_SPEED, row_gram_work
 from .objective import Problem
-from .repair import MOST_BALANCED, balance
+from .repair import MOST_BALANCED, balance, shrink_duals
 
 # The fixed cost of one round of Python calls, in entries read.
 CALL_WORK = 3e5
+# Bounds by conjugate gradients may cost this many times the fit so far, and this many passes more.
+_ITERATIVE_MULTIPLE, _ITERATIVE_PASSES = 4, 2000
+# Each failure asks for a tenth of the correlation, which also makes a stop without a bound safer.
+_ITERATIVE_ATTEMPTS = 3
+# Rounding may keep the correlation from falling below this.
+LEAST_CORRELATION = 1e-11
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,7 @@ class Certificate:
         self.rounding = 0.0
         self._spent = 0.0
         self._shortfall = 1.0
+        self._failures, self._retry_at = 0, 1.0
 
     @cached_property
     def _free(self) -> Array:
@@ -69,6 +76,7 @@ class Certificate:
 
     @property
     def affordable(self) -> bool:
+        """Whether `tighten` can find a bound. If not, only `tighten_iteratively` may."""
         return len(self._free) * self.problem.loss.width <= MOST_BALANCED
 
     def inspect(self, candidate: Candidate, objective: float) -> float:
@@ -119,6 +127,38 @@ class Certificate:
             if possible and self._cost(count, candidate) <= budget:
                 self._balance(candidate, active)
 
+    def tighten_iteratively(self, candidate: Candidate, status: FitStatus) -> bool:
+        """As `tighten` if not `affordable`, near the optimum. False if no bound is to be had."""
+        if status.estimate * self._shortfall > status.target or self.correlation > self._retry_at:
+            return True
+        problem, bound, pass_work = self.problem, self.lower_bound, self.problem.data.pass_work
+        limit = _ITERATIVE_MULTIPLE * status.work + _ITERATIVE_PASSES * (pass_work + CALL_WORK)
+
+        def pay(work: float) -> bool:
+            if self._spent + work > limit or self._interrupted():
+                return False
+            self._spent += work + CALL_WORK
+            self.passes += work / pass_work
+            return True
+
+        if not problem.loss.smooth:
+            # Most duals are at a bound, and too few are left to move. A share of `tol` frees them.
+            scale = 1 - min(status.target / status.objective, 1.0) / 2
+            duals = problem.data.map(shrink_duals, candidate.state, scale)
+            candidate = replace(candidate, state=duals, gradient=scale * candidate.gradient)
+        self._balance(candidate, problem.free[:, None] & problem.penalty.support(candidate.x), pay)
+        if self.lower_bound > bound:
+            lacking = (status.objective - self.lower_bound) / max(status.estimate, 1e-300)
+            self._shortfall = max(lacking, 1.0)
+        else:
+            self._failures += 1
+            self._retry_at = max(self.correlation / 10, LEAST_CORRELATION)
+        return self._failures < _ITERATIVE_ATTEMPTS
+
+    def awaited_estimate(self, objective: float, target: float) -> float:
+        """The estimate below which `tighten_iteratively` will try again."""
+        return min(target / self._shortfall, objective * self._retry_at**2)
+
     @property
     def balancing_work(self) -> float:
         """The least that a bound costs if there are free coefficients."""
@@ -133,9 +173,11 @@ class Certificate:
         factor = (n_columns * loss.width) ** 3 / 3 / BLAS_SPEED
         return CALL_WORK + 2 * data.pass_work + matrix + factor
 
-    def _balance(self, candidate: Candidate, chosen: Array) -> None:
+    def _balance(
+        self, candidate: Candidate, chosen: Array, pay: Callable[[float], bool] | None = None
+    ) -> None:
         count = int(np.count_nonzero(chosen.any(axis=1)))
-        cost = self._cost(count, candidate)
+        cost = 0.0 if pay else self._cost(count, candidate)
         self._spent += cost
 
         def may_rebuild() -> bool:
@@ -143,7 +185,7 @@ class Certificate:
             return cost < 30 * CALL_WORK or not self._interrupted()
 
         x, state, gradient = candidate.x, candidate.state, candidate.gradient
-        balanced = balance(self.problem, x, state, gradient, chosen, self._noise, may_rebuild)
+        balanced = balance(self.problem, x, state, gradient, chosen, self._noise, may_rebuild, pay)
         rounds = 2 if balanced is None else balanced.rounds
         self.passes += rounds if count == 1 else 2 * rounds + 1
         if balanced is not None:

@@ -11,13 +11,16 @@ from .._kernels import losses
 from .arrays import Array, inner
 from .dataset import Block, RowState
 from .gram import back_substitute, curvature_matrix, factorise
+from .iterative import IterativeSystem, OutOfBudget
 from .objective import Problem
 from .rowwise import dual_freedom
 
 # Newton's steps reach rounding level in a few rounds, unless duals keep meeting their bounds.
 _ROUNDS = 8
-# Balancing more coefficients than this would cost more than most fits.
+# A Newton matrix on more coefficients than this would cost more than most fits.
 MOST_BALANCED = 1500
+# What one round asks of conjugate gradients. More would be wasted if duals meet their bounds.
+_ITERATIVE_GAIN = 1e-4
 
 
 class Balanced(NamedTuple):
@@ -28,8 +31,12 @@ class Balanced(NamedTuple):
     rounds: int
 
 
+def _with_freedom(block: Block, duals: RowState) -> RowState:
+    return RowState(u=duals.u, curvature=dual_freedom(block, duals))
+
+
 def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowState, Array]:
-    state = RowState(u=duals.u, curvature=dual_freedom(block, duals))
+    state = _with_freedom(block, duals)
     return state, curvature_matrix(block, state, columns)
 
 
@@ -38,6 +45,10 @@ def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, A
     u = state.u - block.loss.times_curvature(freedom, block.design.margins(step))
     losses.make_feasible(block.loss.packed, block.y, u)
     return RowState(u=u, curvature=freedom), block.design.correlate(u)
+
+
+def shrink_duals(block: Block, duals: RowState, scale: float) -> RowState:
+    return RowState(u=scale * duals.u)
 
 
 def _side_sums(block: Block, duals: RowState) -> tuple[float, float]:
@@ -62,17 +73,20 @@ def balance(
     chosen: Array,
     noise: Array,
     may_rebuild: Callable[[], bool],
+    pay: Callable[[float], bool] | None = None,
 ) -> Balanced | None:
     """Feasible duals near `duals` that meet the optimality condition on the `chosen` coefficients.
 
     Each round is a Newton step on those coefficients, applied to the duals alone. Returns None if a
     free coefficient stays unbalanced by more than its `noise`. Each Newton matrix after the first
-    needs the leave of `may_rebuild`.
+    needs the leave of `may_rebuild`. More than `MOST_BALANCED` coefficients, which must be free,
+    take conjugate gradients for as long as `pay` accepts their work.
     """
     data, penalty, width = problem.data, problem.penalty, problem.loss.width
     free = problem.free[:, None]
     only_free = not (chosen & ~free).any()
     slopes, worst, factor, found = penalty.subgradient(x), np.inf, None, None
+    system: IterativeSystem | None = None
     # Without an L2 term, a gradient past its threshold would force all duals to shrink.
     watched = free if only_free else problem.geometry.live[:, None] & (penalty.ridge == 0)
     for rounds in range(_ROUNDS + 1):
@@ -85,9 +99,10 @@ def balance(
                 break
         if (unbalanced & ~chosen).any():
             slopes = np.where(unbalanced & ~chosen, penalty.subgradient(excess), slopes)
-            chosen, factor = chosen | unbalanced, None
+            chosen, factor, system = chosen | unbalanced, None, None
         columns = np.flatnonzero(chosen.any(axis=1))
-        if len(columns) * width > MOST_BALANCED:
+        too_many = len(columns) * width > MOST_BALANCED
+        if too_many and pay is None:
             break
         spread, kept = problem.geometry.spread[columns], chosen[columns].ravel()
         slope = (gradient + penalty.ridge * x + slopes)[columns] / spread
@@ -97,18 +112,28 @@ def balance(
             return Balanced(x, duals, gradient, rounds)
         if rounds == _ROUNDS:
             break
-        # A round that gains little has pushed duals to their bounds, where they must now stay.
-        if factor is None or (size > 1e-3 * worst and not problem.loss.quadratic):
-            if rounds and not may_rebuild():
+        solved, step = np.zeros(len(kept)), problem.zeros()
+        if too_many and pay is not None:
+            duals = data.map(_with_freedom, duals)
+            accuracy = max((noise[columns] / spread).min(), _ITERATIVE_GAIN * size)
+            try:
+                system = system or IterativeSystem(data, columns, kept, pay)
+                solved[kept] = system.solve(duals, slope, accuracy)
+            except OutOfBudget:
                 break
-            duals, matrix = data.run(_freedom_matrix, duals, columns)
-            ridge = np.repeat(penalty.ridge[columns] / spread**2, width)[kept]
-            matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]
-            if not matrix.any():
-                break
-            factor, _ = factorise(matrix, ridge + 1e-20 * matrix.max(), 1e-14)
-        worst, solved, step = size, np.zeros(len(kept)), problem.zeros()
-        solved[kept] = back_substitute(factor, slope)
+        else:
+            # A round that gains little has pushed duals to their bounds, where they must now stay.
+            if factor is None or (size > 1e-3 * worst and not problem.loss.quadratic):
+                if rounds and not may_rebuild():
+                    break
+                duals, matrix = data.run(_freedom_matrix, duals, columns)
+                ridge = np.repeat(penalty.ridge[columns] / spread**2, width)[kept]
+                matrix = matrix if kept.all() else matrix[np.ix_(kept, kept)]
+                if not matrix.any():
+                    break
+                factor, _ = factorise(matrix, ridge + 1e-20 * matrix.max(), 1e-14)
+            solved[kept] = back_substitute(factor, slope)
+        worst = size
         step[columns] = solved.reshape(-1, width) / spread
         x = x - step
         duals, gradient = data.run(_move_duals, duals, step)

@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels.newton import Newton
 from .._problem import Candidate, Certificate, Problem, rowwise
 from .._problem.arrays import EPSILON, Array, inner
-from .._problem.certificate import CALL_WORK, FitStatus
+from .._problem.certificate import CALL_WORK, LEAST_CORRELATION, FitStatus
 from .._solvers.run import Run
 
 # A kernel's gap may lag for this many stages that gain nothing, before duals are repaired.
@@ -63,7 +63,8 @@ class StoppingRule:
         """The `estimate` below which the fit may be able to stop."""
         if self.certificate.affordable:
             return self.target
-        return max(self.tol**2 * self.objective, self._floor)
+        awaited = self.certificate.awaited_estimate(self.objective, self.target)
+        return max(min(self.tol**2 * self.objective, awaited), self._floor)
 
     def adopt(self, kernel: Newton, progress: float) -> bool:
         """Take a kernel's best point and bound. Returns whether that settles the `verdict`.
@@ -112,21 +113,27 @@ class StoppingRule:
             return
         self.estimate = certificate.inspect(candidate, self.objective)
         target = self._bulk_target if self.verdict else self.target
+        status = FitStatus(self.objective, self.estimate, target, progress, work)
         if self.gap > target:
-            status = FitStatus(self.objective, self.estimate, target, progress, work)
             certificate.tighten(candidate, status)
-        self.verdict = self._judge(candidate, objective)
+        self.verdict = self._judge(candidate, objective, status)
 
-    def _judge(self, candidate: Candidate, objective: float) -> str | None:
+    def _judge(self, candidate: Candidate, objective: float, status: FitStatus) -> str | None:
         if self._separates(candidate, objective):
             return "separable"
         if self.gap <= self.target:
             return "gap"
         certificate = self.certificate
-        if not certificate.affordable and objective <= self.objective:
-            balanced = certificate.correlation <= max(self.tol, 1e-11)
-            if balanced and self.estimate <= self.target:
-                return "optimality_test"
+        seems_optimal = (
+            not certificate.affordable
+            and objective <= self.objective
+            and certificate.correlation <= max(self.tol, LEAST_CORRELATION)
+            and self.estimate <= self.target
+        )
+        if seems_optimal and not certificate.tighten_iteratively(candidate, status):
+            return "optimality_test"
+        if self.gap <= self.target:
+            return "gap"
         measure = self.gap + self.estimate
         self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
         self._record = measure if self._idle_checks == 0 else self._record
