@@ -4,7 +4,7 @@ Start with :class:`APPARegressor` or :class:`APPAClassifier`. The Adapt classes 
 scikit-learn's own. The inner solvers are in :mod:`appa_learn.solvers`.
 """
 
-from appa_learn import solvers
+from appa_learn import penalties, solvers
 from appa_learn._estimators.public.adapt_reg import (
     AdaptRegElasticNet,
     AdaptRegLasso,
@@ -49,6 +49,7 @@ __all__ = [
     "DualAPPARegressor",
     "RegularizationPath",
     "minimize",
+    "penalties",
     "regularization_path",
     "solvers",
 ]

@@ -100,7 +100,7 @@ class ChunkedData(Dataset):
         sums, below, above = cluster.total(cluster.map(_describe_target, y, design.weights, loss))
         self.busy_seconds, self.overhead_seconds = 0.0, perf_counter() - began
         self._adopt(loss, Targets(sums, -below.value, above.value))
-        self._y = cluster.map(np.subtract, y, self.offset) if self.offset else y
+        self._y = cluster.map(np.subtract, y, self.offset) if self._moves_y else y
         self.forget()
 
     def with_features(self, function: Callable[[Design], Any]) -> ChunkedData:

@@ -1,6 +1,7 @@
 """What is minimised: the data, the loss, the penalty, the subproblem and the certificate."""
 
 from .certificate import Candidate, Certificate
+from .custom_penalty import Penalty
 from .dataset import Dataset, LocalData, RowState
 from .design import Design
 from .elastic_net import elastic_net
@@ -18,6 +19,7 @@ __all__ = [
     "Design",
     "LocalData",
     "Loss",
+    "Penalty",
     "PenaltyTerm",
     "Problem",
     "RowState",

@@ -14,7 +14,6 @@ from .arrays import Array
 from .dataset import Block, Dataset, gram_product
 from .dependence import LEAST_CURVATURE, find_dependence
 from .design import Design
-from .elastic_net import ElasticNetTerm
 from .objective import Problem
 from .penalty import Coordinatewise
 from .repair import MOST_BALANCED
@@ -61,7 +60,7 @@ class Basis:
             # Leaving a term out lowers the minimum, so the bound on it holds.
             least = 0.0 if part.mixture is None else _LEAST_RIDGE * data.geometry.scale[span]
             terms.l2[span] = ridge * (ridge > least)
-        return Problem(data, ElasticNetTerm(terms, 1.0, self.problem.penalty.constrained))
+        return Problem(data, self.problem.penalty.restated(terms))
 
     def _spans(self) -> list[tuple[Substitution, slice]]:
         return list(zip(self._parts, map(slice, self._edges, self._edges[1:]), strict=True))

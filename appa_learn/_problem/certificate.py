@@ -77,27 +77,34 @@ class Certificate:
     @property
     def affordable(self) -> bool:
         """Whether `tighten` can find a bound. If not, only `tighten_iteratively` may."""
-        return len(self._free) * self.problem.loss.width <= MOST_BALANCED
+        balances = len(self._free) * self.problem.loss.width <= MOST_BALANCED
+        return balances and self.problem.penalty.has_conjugate
 
     def inspect(self, candidate: Candidate, objective: float) -> float:
         """Use a candidate at the cost of no pass over X. Returns an estimate of its gap.
 
-        The estimate holds the free coefficients fixed, and adds `objective * correlation^2`.
-        The correlation is the norm of the cosines between the duals and the free columns.
+        The estimate holds the free coefficients fixed, or all if the penalty has no conjugate, and
+        adds `objective * correlation^2`. The correlation is the norm of the cosines between the
+        duals and the held columns.
         """
         geometry = self.problem.geometry
         size = self.problem.data.total(rowwise.dual_distance, candidate.state, None) ** 0.5
         # What rounding may leave of a gradient that is zero in exact arithmetic.
         self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
-        x, gradient, free = candidate.x, candidate.gradient, self._free
-        held = inner(gradient[free], x[free])
-        relaxed, rounding = self._dual_value(x, candidate.state, gradient, held)
-        self.rounding = min(rounding, 1e-9 * objective)
-        if not len(self._free):
-            self.lower_bound = max(self.lower_bound, relaxed)
-            return objective - self.lower_bound
-        slope = self.problem.penalty.shortest_subgradient(candidate.x, candidate.gradient)
-        cosines = slope[self._free] / (geometry.spread[self._free] * (size or 1.0))
+        x, gradient, penalty = candidate.x, candidate.gradient, self.problem.penalty
+        if penalty.has_conjugate:
+            held = self._free
+            relaxed, rounding = self._dual_value(x, candidate.state, gradient, held)
+            self.rounding = min(rounding, 1e-9 * objective)
+            if not len(held):
+                self.lower_bound = max(self.lower_bound, relaxed)
+                return objective - self.lower_bound
+        else:
+            held = np.arange(len(x))
+            conjugate, _ = self.problem.data.total(rowwise.conjugate, candidate.state, 1.0)
+            relaxed = inner(gradient, x) + penalty.value(x) - conjugate
+        slope = penalty.shortest_subgradient(x, gradient)
+        cosines = slope[held] / (geometry.spread[held] * (size or 1.0))
         self.correlation = inner(cosines, cosines) ** 0.5
         estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
         return min(estimate, objective - self.lower_bound)
@@ -108,7 +115,10 @@ class Certificate:
         Cheap means that all such bounds together stay a small share of the fit's own work.
         """
         problem, x, target = self.problem, candidate.x, status.target
-        free = problem.free[:, None] & problem.penalty.support(x)
+        if not problem.penalty.has_conjugate:
+            return
+        support = problem.penalty.support(x)
+        free = problem.free[:, None] & support
         if len(self._free) and self.affordable:
             due = status.estimate * self._shortfall <= target
             if due or self._spent + self.balancing_work <= 0.1 * status.work:
@@ -121,7 +131,7 @@ class Certificate:
         # plain one can lag by many orders: on unscaled columns or with a weak penalty.
         budget = (0.4 if status.progress <= target else 0.1) * status.work - self._spent
         if status.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
-            active = free | (x != 0)
+            active = free | (support & (x != 0))
             count = int(np.count_nonzero(active.any(axis=1)))
             possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
             if possible and self._cost(count, candidate) <= budget:
@@ -197,18 +207,20 @@ class Certificate:
             self.lower_bound = max(self.lower_bound, bound)
 
     def _dual_value(
-        self, x: Array, duals: RowState, gradient: Array, held: float = 0.0
+        self, x: Array, duals: RowState, gradient: Array, held: Array | None = None
     ) -> tuple[float, float]:
         """The dual objective less its rounding error, and that error.
 
-        `held` is the free coefficients' term, which is zero if they are balanced.
+        The coefficients in `held` are fixed at x, so that they need no balance.
         """
-        penalty = self.problem.penalty
-        scales, slack = penalty.feasible_scales(x, -gradient, self._noise)
+        penalty, pull, fixed = self.problem.penalty, -gradient, 0.0
+        if held is not None:
+            fixed, pull[held] = inner(gradient[held], x[held]), 0.0
+        scales, slack = penalty.feasible_scales(x, pull, self._noise)
         best = (-np.inf, 0.0)
         for scale in scales:
             conjugate, size = self.problem.data.total(rowwise.conjugate, duals, scale)
             rounding = 16 * EPSILON * size + slack
-            conjugate += penalty.conjugate(-scale * gradient)
-            best = max(best, (scale * held - conjugate - rounding, rounding))
+            conjugate += penalty.conjugate(scale * pull)
+            best = max(best, (scale * fixed - conjugate - rounding, rounding))
         return best

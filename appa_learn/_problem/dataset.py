@@ -38,19 +38,37 @@ class Block:
 
     def over_rows(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Call a kernel of `_kernels.losses` on ranges of the rows."""
-        design, loss = self.design, self.loss
-        work = len(self.y) * loss.width * loss.row_work
-        return design.threads.over_rows(
-            lambda *span: kernel(loss.packed, self.y, design.weights, *arguments, *span),
-            len(self.y),
-            work,
+        loss, y, weights = self.loss, self.y, self.design.weights
+        if loss.n_targets > 1:
+            y, weights, arguments = y.ravel(), self._entry_weights, tuple(map(_column, arguments))
+        return self.design.threads.over_rows(
+            lambda *span: kernel(loss.packed, y, weights, *arguments, *span),
+            len(y),
+            len(self.y) * loss.width * loss.row_work,
         )
+
+    def apply(self, kernel: Callable[..., None], *arrays: Array, **others: Any) -> None:
+        """Call a kernel of `_kernels.losses` that takes no weights and no range."""
+        given = arrays if self.loss.n_targets == 1 else map(_column, arrays)
+        kernel(self.loss.packed, self.y.ravel(), *given, **others)
+
+    @cached_property
+    def _entry_weights(self) -> Array:
+        return np.repeat(self.design.weights, self.loss.n_targets)
+
+    def target(self, k: int) -> Block:
+        return Block(self.design, self.y[:, k].copy(), self.loss.single)
 
     def rounded(self) -> Block:
         return Block(self.design.rounded, self.y, self.loss)
 
     def loss_value(self, z: Array) -> float:
         return sum(self.over_rows(losses.value, z))
+
+
+def _column(argument: Any) -> Any:
+    """A view of a C-ordered array with an entry to a row."""
+    return argument.reshape(-1, 1) if isinstance(argument, np.ndarray) else argument
 
 
 class Dataset(ABC):
@@ -63,7 +81,7 @@ class Dataset(ABC):
     geometry: Geometry
     loss: Loss
     # See `losses.Location`.
-    offset: float
+    offset: Array | float
     first_intercept: Array
     # Below one where gross outliers in y make up most of a robust loss: what the rest make up.
     bulk_share = 1.0
@@ -95,6 +113,10 @@ class Dataset(ABC):
         self.offset, self.first_intercept = self.loss.locate(targets, self.geometry)
 
     @property
+    def _moves_y(self) -> bool:
+        return isinstance(self.offset, np.ndarray) or self.offset != 0
+
+    @property
     def block(self) -> Block | None:
         """The only block, if all rows are in this process."""
         return None
@@ -107,9 +129,9 @@ class Dataset(ABC):
     @cached_property
     def loss_scale(self) -> float:
         """As `null_loss`, but not inflated by a large mean of y that an intercept takes up."""
-        if self.geometry.centred or not self.offset:
+        if self.geometry.centred or not self._moves_y:
             return self.null_loss
-        return self.total(_constant_loss, np.zeros(1))
+        return self.total(_constant_loss, np.zeros(self.loss.width))
 
     @property
     def typical_loss(self) -> float:
@@ -154,13 +176,13 @@ class LocalData(Dataset):
 
     def __init__(self, design: Design, y: Array, loss: Loss) -> None:
         y = np.ascontiguousarray(y, dtype=np.float64)
-        if y.shape != design.weights.shape:
+        if y.shape != design.weights.shape + (loss.n_targets,) * (loss.n_targets > 1):
             raise ValueError(f"y has shape {y.shape}, but X has {len(design.weights)} rows.")
         self.geometry = design.geometry
         self._adopt(loss, Targets(loss.target_sums(y, design.weights), smallest(y), largest(y)))
         if loss.robust:
             self._discount_outliers(y, design)
-        self._block = Block(design, y - self.offset if self.offset else y, self.loss)
+        self._block = Block(design, y - self.offset if self._moves_y else y, self.loss)
 
     def _discount_outliers(self, y: Array, design: Design) -> None:
         rows = design.active_rows

@@ -38,7 +38,10 @@ class ElasticNetTerm(PenaltyTerm):
         self.unit, self.strength, self.constrained = unit, strength, constrained
 
     def scaled(self, factor: float) -> ElasticNetTerm:
-        return ElasticNetTerm(self.unit, factor * self.strength, self.constrained)
+        return type(self)(self.unit, factor * self.strength, self.constrained)
+
+    def restated(self, terms: Coordinatewise) -> ElasticNetTerm:
+        return type(self)(terms, 1.0, self.constrained)
 
     @cached_property
     def _l1(self) -> Array:

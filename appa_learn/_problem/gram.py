@@ -114,6 +114,15 @@ class Submatrix:
         half = add_up(design.threads.over_rows(part, len(rows), work))
         return half + half.T
 
+    def separate_grams(self, rows: Array, weights: Array, dtype: type) -> Array:
+        """As `gram` for each column of `weights`, on the diagonal of one matrix."""
+        size, width = len(self.columns), weights.shape[1]
+        blocks = np.zeros((size, width, size, width))
+        for k, own in enumerate(weights.T):
+            same = k and np.array_equal(own, weights[:, 0])
+            blocks[:, k, :, k] = blocks[:, 0, :, 0] if same else self.gram(rows, own.copy(), dtype)
+        return blocks.reshape(size * width, -1)
+
     def softmax_gram(self, rows: Array, weights: Array, p: Array, dtype: type) -> Array:
         """As `gram`, with each row's outer product times the curvature diag(p) - pp'."""
         size, width = len(self.columns), p.shape[1]
@@ -171,6 +180,8 @@ def curvature_matrix(
     """For `Dataset.total`: the loss's Hessian on `columns`, from the rows of `sample_rows`."""
     rows, weights = sample_rows(block, state.curvature, rate, seed)
     part = Submatrix(block.design, columns)
+    if block.loss.n_targets > 1:
+        return part.separate_grams(rows, weights[:, None] * state.curvature[rows], dtype)
     if block.loss.width > 1:
         return part.softmax_gram(rows, weights, state.curvature[rows], dtype)
     return part.gram(rows, weights * state.curvature[rows, 0], dtype)

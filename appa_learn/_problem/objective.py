@@ -46,7 +46,14 @@ class Problem:
     def null_point(self) -> Array:
         x = self.zeros()
         x[-1] = self.data.first_intercept
-        return x
+        return self.penalty.project(x)
+
+    def first_objective(self, x: Array) -> float:
+        """P at the `null_point` x, without a pass unless the penalty forbids zero."""
+        if not self.penalty.constrained:
+            return self.data.null_loss
+        loss = self.evaluate(x).loss if x[:-1].any() else self.data.null_loss
+        return loss + self.penalty.value(x)
 
     def to_model(self, x: Array) -> tuple[Array, Array]:
         """Coefficients and intercept for the caller's X and y."""
@@ -58,16 +65,20 @@ class Problem:
             return np.zeros_like(x[..., -1, :])
         shifts = np.einsum("j,...jk->...k", self.geometry.mean, x[..., :-1, :])
         intercept = x[..., -1, :] + (self.data.offset - shifts)
-        # The multinomial loss ignores a common shift of the intercepts.
-        return intercept - intercept.mean(-1, keepdims=True) if self.loss.width > 1 else intercept
+        if self.loss.ignores_common_shift:
+            intercept -= intercept.mean(-1, keepdims=True)
+        return intercept
 
     def from_model(self, coef: Array, intercept: Array) -> Array:
         x = self.zeros()
         x[:-1] = coef
         x = self.penalty.project(x)
         x[-1] = intercept - self.data.offset + (self.geometry.mean[:, None] * x[:-1]).sum(axis=0)
-        x[~self.geometry.live] = 0
-        return x
+        # An idle coefficient is zero, unless the penalty may tie it to others.
+        x[-1] *= self.geometry.fit_intercept
+        if self.penalty.coordinatewise is not None:
+            x[~self.geometry.live] = 0
+        return self.penalty.project(x)
 
     def mean_row_norm(self, metric: Array) -> float:
         """The mean over rows of weight times squared norm in `metric`."""
@@ -107,14 +118,14 @@ class Problem:
         if x is None:
             x = self.null_point()
             if self.geometry.fit_intercept and not self.loss.locates_exactly:
-                x[-1] += self._best_shift(x, smoothing)
+                x[-1] += [self._best_shift(x, k, smoothing) for k in range(x.shape[1])]
         # The margin keeps rounding from letting a coefficient in.
         return (1 + 1e-13) * self.penalty.dual_norm(-self.evaluate(x, smoothing).gradient)
 
-    def _best_shift(self, x: Array, smoothing: float) -> float:
-        """The change of the intercept that minimises the loss, by bisection."""
+    def _best_shift(self, x: Array, output: int, smoothing: float) -> float:
+        """The change of one intercept that minimises the loss, by bisection."""
         data, unit = self.data, self.zeros()
-        unit[-1] = 1
+        unit[-1, output] = 1
         line = data.map(rowwise.margins, x), data.map(rowwise.margins, unit)
 
         def slope(shift: float) -> float:

@@ -39,6 +39,8 @@ class PenaltyTerm(ABC):
     """
 
     constrained = False
+    # Without it there is no certificate.
+    has_conjugate = True
     # Whether it ties the columns of a 2-D y together, so that they make one problem.
     joins_targets = False
     # If h is separable, the penalty is `strength` times `unit`, which its scaled copies share.
@@ -68,6 +70,10 @@ class PenaltyTerm(ABC):
     def coordinatewise(self) -> Coordinatewise | None:
         """The form that compiled coordinate descent takes; None if h is not separable."""
         return None
+
+    def restated(self, terms: Coordinatewise) -> PenaltyTerm:
+        """A `coordinatewise` penalty on other columns, with the same kind of constraint."""
+        raise NotImplementedError
 
     @property
     def kink(self) -> Kink | None:
@@ -111,16 +117,16 @@ class PenaltyTerm(ABC):
 
     def slope_along(self, x: Array, move: Array, rows: Array | slice) -> Callable[[float], float]:
         """For t from 0 to 1, the slope of `h(x + t move)` or of its chord. Only `rows` move."""
-        chord = self.change(x, x + move)
+        chord = self.change(x, self.project(x + move))
         return lambda step: chord
 
     def project(self, x: Array) -> Array:
         """The nearest point within the constraints."""
         return x
 
-    def whole_blocks(self, rows: Array) -> Array:
-        """A mask of rows of x, widened to those that enter or leave the support with them."""
-        return rows
+    def even_out(self, weights: Array) -> Array:
+        """The least weights, at or above these, whose inverses `prox` can take as its steps."""
+        return weights
 
     def excess(self, pull: Array) -> Array:
         """What is left of `pull` beyond the nearest subgradient of h at zero (Moreau)."""
@@ -152,7 +158,11 @@ class PenaltyTerm(ABC):
         owed = inner(forgiven * self._needs_scaling, np.abs(x))
         # With a weak quadratic part, scaling can beat paying for the excess: try both.
         pulls = (pull * self._needs_scaling, pull) if self.ridge.any() else (pull,)
-        return {1 / max(self.dual_norm(each), 1.0) for each in pulls}, owed
+        return {1 / max(self._domain_norm(each), 1.0) for each in pulls}, owed
+
+    def _domain_norm(self, pull: Array) -> float:
+        """The least factor on h at which its conjugate is finite at `pull`."""
+        return self.dual_norm(pull)
 
     @cached_property
     def _inverse_ridge(self) -> Array:

@@ -43,7 +43,7 @@ def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowS
 def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, Array]:
     freedom = state.curvature
     u = state.u - block.loss.times_curvature(freedom, block.design.margins(step))
-    losses.make_feasible(block.loss.packed, block.y, u)
+    block.apply(losses.make_feasible, u)
     return RowState(u=u, curvature=freedom), block.design.correlate(u)
 
 

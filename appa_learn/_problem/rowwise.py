@@ -31,7 +31,7 @@ def evaluate(
     block: Block, x: Array, smoothing: float, anchor: RowState | None
 ) -> tuple[RowState, _Totals]:
     design, loss = block.design, block.loss
-    if design.transposed or not x[:-1].any():
+    if design.transposed or loss.n_targets > 1 or not x[:-1].any():
         return differentiate(block, RowState(design.margins(x)), smoothing, anchor)
     z, u, curvature = (np.empty((len(block.y), loss.width)) for _ in range(3))
     inputs = (block.y, design.weights, design.layout(x), smoothing, anchor_duals(anchor))
@@ -113,7 +113,7 @@ def conjugate(block: Block, state: RowState, scale: float) -> tuple[float, float
 
 def dual_freedom(block: Block, duals: RowState) -> Array:
     freedom = np.empty_like(duals.u)
-    losses.dual_freedom(block.loss.packed, block.y, duals.u, freedom)
+    block.apply(losses.dual_freedom, duals.u, freedom)
     return freedom
 
 

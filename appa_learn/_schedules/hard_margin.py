@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._problem import Problem
+from .._problem import PenaltyTerm, Problem
 from .._problem.arrays import Array
 from .._problem.dataset import Block
 from .loop import Limits, Solution
@@ -55,7 +55,7 @@ def widen_margin(
         stronger = solve(Problem(problem.data, penalty.scaled(wanted / paid)), limits)
         x = problem.from_model(stronger.coef, stronger.intercept)
         objectives = problem.data.total(_stretched_losses, x)
-        objectives += [penalty.value(stretch * x) for stretch in _STRETCHES]
+        objectives += [_paid(penalty, stretch * x) for stretch in _STRETCHES]
         model, objective = (solution.coef, solution.intercept), solution.objective
         if objectives.min() < objective:
             model = problem.to_model(_STRETCHES[objectives.argmin()] * x)
@@ -67,6 +67,10 @@ def widen_margin(
         if stronger.objective >= limits.least_objective:
             break
     return solution
+
+
+def _paid(penalty: PenaltyTerm, x: Array) -> float:
+    return penalty.value(x) if np.array_equal(penalty.project(x), x) else np.inf
 
 
 def _stretched_losses(block: Block, x: Array) -> Array:

@@ -126,7 +126,8 @@ def _first_point(
         # A model of other data can be far worse than none, but a printed algorithm keeps its start.
         if objective <= problem.data.null_loss or not automatic:
             return x, objective, {}
-    return problem.null_point(), problem.data.null_loss, None
+    x = problem.null_point()
+    return x, problem.first_objective(x), None
 
 
 class _Fit:

@@ -92,6 +92,13 @@ class Schedule(ABC):
             self._posed = self._posed.moved(*placing)
         else:
             weights = self._coordinate_weights(weight)
+            if self.penalty.coordinatewise is None:
+                # Other coefficients may have to pull that of an idle column along.
+                live = self.problem.geometry.live
+                weights[~live] = weights[live].min(initial=1.0) or 1.0
+            if self.run.dual:
+                # The duals' point is a proximal step with the weights' inverses.
+                weights = self.penalty.even_out(weights)
             self._posed = StageProblem(self.problem, weights, *placing, self.penalty)
         self._posed_weight = weight
         return self._posed

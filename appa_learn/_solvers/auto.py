@@ -12,6 +12,7 @@ from .._problem import Problem
 from .._problem.arrays import Array
 from .._problem.certificate import CALL_WORK
 from .acm.costs import LEAST_PYTHON_WORK
+from .acm.dual import DualACMRun
 from .acm.routes import cheapest_route
 from .acm.settings import Settings
 from .base import Solver
@@ -37,10 +38,13 @@ def _sdca_work(problem: Problem) -> float:
 
 class Auto(Solver):
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
+        settings = _thrifty_settings(problem)
+        if context.needs_dual and _sdca_work(problem) == inf:
+            context.note("auto: acm on the dual, which takes every penalty")
+            return DualACMRun(problem, x, context, settings)
         if context.needs_dual:
             context.note("auto: sdca, because Dual APPA needs a dual solver")
             return _ChosenSDCARun(problem, x, context)
-        settings = _thrifty_settings(problem)
         route = cheapest_route(problem, context, settings)
         tried = context.inherited.get("solver") == route.run.name
         if not tried and LEAST_PYTHON_WORK < route.work > _sdca_work(problem) * context.n_solves:

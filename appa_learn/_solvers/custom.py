@@ -20,8 +20,8 @@ class Subproblem:
     """One stage's problem, as handed to `Solver.step`.
 
     It is `f(x) + h(x)`. The smooth part `f` is the mean loss of the margins `A @ x`, smoothed
-    if need be, plus the L2 penalty and the proximal term. `h` is the L1 penalty and the sign
-    constraint. `A` is X, centred, with a column of ones. For the multinomial loss, vectors hold
+    if need be, plus the L2 penalty and the proximal term. `h` is the rest of the penalty, with any
+    bounds. `A` is X, centred, with a column of ones. For the multinomial loss, vectors hold
     the classes of one coefficient, or of one row, next to each other.
 
     Examples
@@ -79,7 +79,7 @@ class Subproblem:
             self._run.data.top_eigenvalue / stage.modulus * stage.problem.geometry.scale
             + stage.ridge
         )
-        return np.repeat(bound, self._block.loss.width)
+        return np.repeat(stage.penalty.even_out(bound), self._block.loss.width)
 
     def margins(self, x: Array) -> Array:
         """Return `A @ x`."""
@@ -100,9 +100,8 @@ class Subproblem:
         block, stage = self._block, self._stage
         z, u = self._duals(margins, "margins"), self._duals(u)
         z -= stage.smoothing * (u - (0 if stage.anchor is None else stage.anchor.u))
-        losses.dual_steps(
-            block.loss.packed, block.y, z, u, np.full(len(u), weight + stage.smoothing)
-        )
+        n_entries = len(u) * block.loss.n_targets
+        block.apply(losses.dual_steps, z, u, q=np.full(n_entries, weight + stage.smoothing))
         return u.ravel()
 
     @property
@@ -165,7 +164,7 @@ class CustomDualRun(_CallsUser, DualRun):
     def step(self) -> float:
         stage, block, before = self.subproblem, self.block, self.unshrunk
         u = self._call(stage, self.state.u)
-        losses.make_feasible(block.loss.packed, block.y, u)
+        block.apply(losses.make_feasible, u)
         last, self.state = self.state, core.RowState(u=u)
         self.unshrunk = stage.unshrunk(block.design.correlate(u))
         self.count(1)

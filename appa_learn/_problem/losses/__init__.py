@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .base import Location, Loss, Targets
 from .logistic import LogisticLoss, MultinomialLoss
+from .multi_target import MultiTargetLoss
 from .piecewise import MarginLoss, PinballLoss, ResidualLoss
 from .tweedie import TweedieLoss
 
@@ -67,6 +68,7 @@ def make_loss(
     quantile: float = 0.5,
     power: float = 1.5,
     joint: bool = False,
+    n_targets: int = 1,
 ) -> Loss:
     """The loss called `name`: for regression if `n_classes` is None.
 
@@ -75,7 +77,8 @@ def make_loss(
     if n_classes is not None and (joint or n_classes > 2):
         return _JOINT[_known(name, tuple(_JOINT))](n_classes)
     makers = _REGRESSION if n_classes is None else _BINARY
-    return makers[_known(name, tuple(makers))](_Parameters(epsilon, quantile, power))
+    loss = makers[_known(name, tuple(makers))](_Parameters(epsilon, quantile, power))
+    return loss if n_targets == 1 else MultiTargetLoss(loss, n_targets)
 
 
 def _known(name: str, names: tuple[str, ...]) -> str:

@@ -33,7 +33,7 @@ class Targets(NamedTuple):
 
 class Location(NamedTuple):
     # Subtracted from a regression target, so that a large mean costs no digits.
-    offset: float
+    offset: Array | float
     # A good intercept for a model without features, one per output.
     first_intercept: Array
 
@@ -44,6 +44,10 @@ class Loss(ABC):
     family: Family
     # Margins per row.
     width = 1
+    # The columns of y. If there are several, each has a margin and a loss of its own.
+    n_targets = 1
+    # Whether adding one number to all of a row's margins changes nothing.
+    ignores_common_shift = False
     # The inverse of the largest curvature, or of a typical one if that is not bounded.
     modulus: float
     bounded_curvature = True
@@ -72,6 +76,11 @@ class Loss(ABC):
     def _kernel_fields(self) -> dict[str, Any]:
         """Those that the loss's family reads."""
         return {}
+
+    @property
+    def single(self) -> Loss:
+        """The loss on one column of y."""
+        return self
 
     @property
     def smooth(self) -> bool:

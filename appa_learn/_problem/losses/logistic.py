@@ -42,6 +42,7 @@ class MultinomialLoss(Loss):
 
     family = Family.MULTINOMIAL
     modulus = 2.0
+    ignores_common_shift = True
     accurate_near_zero = True
 
     def __init__(self, n_classes: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,9 @@ def improve_rows(
     The model's gradient is the margins at x, and M is `sigma` times the rows' Gram matrix in
     `metric`. Returns the change of `unshrunk`, the progress, and its final rate per sweep.
     """
+    if block.loss.n_targets > 1:
+        model = x, metric, sigma, smoothing, anchor
+        return _improve_targets(block, u, rows, *model, sweeps, independent, seed)
     design, rng = block.design, np.random.default_rng(seed)
     local = np.array(x, order=design.geometry.order)
     inputs = (
@@ -54,6 +58,28 @@ def improve_rows(
     progress += sdca_steps(*inputs, order[:tail])[0]
     late = sdca_steps(*inputs, order[tail:])[0]
     return (local - x) / sigma, progress + late, late * len(rows) / (len(rows) - tail)
+
+
+def _improve_targets(
+    block: Block,
+    u: Array,
+    rows: Array,
+    x: Array,
+    metric: Array,
+    sigma: float,
+    smoothing: float,
+    anchor: RowState | None,
+    *effort: Any,
+) -> tuple[Array, float, float]:
+    """The model does not tie targets together, so `improve_rows` takes them in turn."""
+    change, progress, rate = np.empty_like(x), 0.0, 0.0
+    for k in range(x.shape[1]):
+        single, own = block.target(k), u[:, [k]]
+        centre = anchor and RowState(u=anchor.u[:, [k]])
+        model = (x[:, [k]], metric, sigma, smoothing, centre)
+        change[:, [k]], gain, late = improve_rows(single, own, rows, *model, *effort)
+        u[rows, k], progress, rate = own[rows, 0], progress + gain, rate + late
+    return change, progress, rate
 
 
 class DualACMRun(DualRun):

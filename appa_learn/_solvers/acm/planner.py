@@ -33,7 +33,7 @@ def gram_fits(size: float, settings: Settings) -> bool:
     return size <= settings.most_size
 
 
-def _uniform_curvature(block: Block) -> RowState:
+def uniform_curvature(block: Block) -> RowState:
     width = block.loss.width
     return RowState(curvature=np.full((len(block.y), width), 1 / width))
 
@@ -86,6 +86,9 @@ class Planner:
             together = min(self._threads.count, -(-len(self._live) // max(side, 1)))
             check_block_memory(side * self.problem.loss.width, together, settings.memory_limit)
 
+    def leave(self) -> dict[str, Any]:
+        return {"gram": self.gram, "blocks": self.blocks, "row_space": self.row_space}
+
     def _make_row_space(self) -> RowSpace | None:
         block, n_rows = self.data.block, self.problem.geometry.n_rows
         if block is None or self.by_rule or not self.problem.penalty.smooth:
@@ -105,7 +108,7 @@ class Planner:
         terms, width = model_terms(subproblem, x, slope, columns), x.shape[1]
         if self.settings.fixed_bound:
             # The curvature of equal probabilities, scaled up to the bound (Boehning, 1992).
-            state = self.data.map(_uniform_curvature)
+            state = self.data.map(uniform_curvature)
             terms[1:] *= subproblem.modulus / width
         point = self._minimise(terms, columns, state, accuracy)
         spread = self.problem.geometry.spread[columns]

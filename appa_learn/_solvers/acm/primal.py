@@ -7,10 +7,18 @@ from typing import Any
 
 from ..._problem import Problem, rowwise
 from ..._problem.arrays import Array
-from ..run import Context, PrimalRun
+from ..run import Context, PrimalRun, Run
 from .line_search import Line
 from .planner import Planner
+from .proximal import ProximalPlanner
 from .settings import Settings
+
+
+def make_planner(run: Run, settings: Settings) -> Planner | ProximalPlanner:
+    """The general path, or a faster one that suits the penalty."""
+    if run.problem.penalty.kink is not None:
+        return Planner(run, settings)
+    return ProximalPlanner(run, settings)
 
 
 class ACMRun(PrimalRun):
@@ -30,8 +38,8 @@ class ACMRun(PrimalRun):
         self._gains: list[float] = []
 
     @cached_property
-    def planner(self) -> Planner:
-        return Planner(self, self.settings)
+    def planner(self) -> Planner | ProximalPlanner:
+        return make_planner(self, self.settings)
 
     def step(self) -> float:
         if not self.second_order:
@@ -69,7 +77,7 @@ class ACMRun(PrimalRun):
         else:
             direction = self.data.map(rowwise.margins, move)
             length = line.search(state, direction, first_slope)
-            self.x = target if length == 1 else x + length * move
+            self.x = target if length == 1 else sub.penalty.project(x + length * move)
             self.take(sub.differentiate(state, direction, length))
             self.count(1)
             self._trusting = 0.6 < length < 1.5
@@ -90,6 +98,5 @@ class ACMRun(PrimalRun):
     def leave(self) -> dict[str, Any]:
         left = super().leave() | {"solver": self.name}
         if not self.settings.fixed_bound:
-            planner = self.planner
-            left.update(gram=planner.gram, blocks=planner.blocks, row_space=planner.row_space)
+            left.update(self.planner.leave())
         return left

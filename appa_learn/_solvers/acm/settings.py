@@ -27,4 +27,4 @@ class Settings:
     @property
     def needs(self) -> tuple[Need, ...]:
         """Those of the primal method. The dual has none."""
-        return (SOFT_THRESHOLD,) * self.by_rule + (BOUNDED_CURVATURE,) * self.fixed_bound
+        return (SOFT_THRESHOLD,) * bool(self.block_size) + (BOUNDED_CURVATURE,) * self.fixed_bound

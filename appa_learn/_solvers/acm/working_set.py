@@ -14,7 +14,7 @@ _NEAR = 0.8
 
 
 def working_set(subproblem: StageProblem, x: Array, slope: Array) -> Array:
-    """The support's columns and a few more that are closest to entering, in whole blocks."""
+    """The support's columns and a few more that are closest to entering."""
     penalty, geometry = subproblem.penalty, subproblem.problem.geometry
     inside = geometry.live & penalty.support(x).any(axis=1)
     nearly = np.abs(penalty.excess(slope / -_NEAR)).max(axis=1)
@@ -30,4 +30,4 @@ def working_set(subproblem: StageProblem, x: Array, slope: Array) -> Array:
         scores = (past + EPSILON * nearly[near]) / geometry.spread[near, 0]
         near = near[np.argpartition(-scores, room)[:room]]
     inside[near] = True
-    return np.flatnonzero(penalty.whole_blocks(inside) & geometry.live)
+    return np.flatnonzero(inside)

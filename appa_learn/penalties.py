@@ -1,0 +1,9 @@
+"""Penalties beyond the elastic net, and the base class for one of your own."""
+
+from appa_learn._problem import Penalty
+
+__all__ = ["Penalty"]
+
+# Pickles and reprs name the public path, so the modules behind it are free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

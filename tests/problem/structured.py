@@ -1,0 +1,110 @@
+"""Cases whose penalty is an object or has bounds, each with its value written out for CVXPY."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from appa_learn._problem import Design, LocalData, Problem, make_loss
+from appa_learn.penalties import Penalty
+from tests import reference
+from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
+from tests.problem.cases import Case, _draw
+
+ALPHA = 0.04
+
+
+class Norm(Penalty):
+    def value(self, w):
+        return np.linalg.norm(w)
+
+    def prox(self, w, step):
+        return w * (1 - step / max(np.linalg.norm(w), step))
+
+
+class CertifiedNorm(Norm):
+    def conjugate(self, v):
+        return 0.0 if np.linalg.norm(v) <= 1 else np.inf
+
+
+class AtLeast(Penalty):
+    """A ridge on coefficients of at least 0.1."""
+
+    def value(self, w):
+        return (w**2).sum() / 2 if w.min() >= 0.1 else np.inf
+
+    def prox(self, w, step):
+        return np.maximum(w / (1 + step), 0.1)
+
+    def conjugate(self, v):
+        w = np.maximum(v, 0.1)
+        return (v * w - w**2 / 2).sum()
+
+
+def _elastic(W, l1, l2):
+    return l1 * cp.sum(cp.abs(W)) + l2 * cp.sum_squares(W) / 2
+
+
+# The term at strength one, its value, and its limits.
+PENALTIES = {
+    "own": (CertifiedNorm()._term(10), lambda W: cp.norm(W, "fro"), -np.inf, np.inf),
+    "own_constraint": (AtLeast()._term(10), lambda W: _elastic(W, 0, 1), 0.1, np.inf),
+}
+
+
+@dataclass(frozen=True)
+class Structured(Case):
+    n_targets: int = 1
+
+    def __str__(self):
+        return super().__str__() + "-targets" * (self.n_targets > 1)
+
+    @property
+    def y(self):
+        if self.n_targets == 1:
+            return super().y
+        scores = _draw(*self.shape)[1][:, : self.n_targets]
+        return np.ceil(np.exp(scores / 2)) if self.loss in reference.TWEEDIE_POWERS else scores
+
+    def problem(self, storage="dense", term=None):
+        X = sparse.csr_array(self.X) if storage == "sparse" else self.X
+        design, loss = Design(X, self.sample_weight, self.fit_intercept), core_loss(self.loss)
+        if self.n_targets > 1:
+            power = reference.TWEEDIE_POWERS["tweedie"]
+            loss = make_loss(self.loss, None, EPSILON, QUANTILE, power, n_targets=self.n_targets)
+        term = term or PENALTIES[self.penalty][0]
+        return Problem(LocalData(design, self.y, loss), term.scaled(ALPHA))
+
+    def total(self, W, b):
+        Z, weights = self.X @ W + np.ones((len(self.X), 1)) @ b, self.sample_weight
+        pairs = [(self.y, Z)]
+        if self.n_targets > 1:
+            pairs = [(y, Z[:, k : k + 1]) for k, y in enumerate(self.y.T)]
+        losses = sum(reference.cvxpy_losses(self.loss, *pair, EPSILON, QUANTILE) for pair in pairs)
+        weights = np.ones(len(self.X)) if weights is None else weights
+        return weights / weights.sum() @ losses + ALPHA * PENALTIES[self.penalty][1](W)
+
+    def objective(self, coef, intercept):
+        *_, lower, upper = PENALTIES[self.penalty]
+        assert ((lower <= coef) & (coef <= upper)).all()
+        return float(self.total(cp.Constant(coef), cp.Constant(intercept[None])).value)
+
+    @property
+    def minimum(self):
+        return self.objective(*solve(self))
+
+
+@cache
+def solve(case):
+    width = N_CLASSES if case.loss == "multinomial" else case.n_targets
+    W, b = cp.Variable((10, width)), cp.Variable((1, width))
+    lower, upper = (np.broadcast_to(limit, W.shape) for limit in PENALTIES[case.penalty][2:])
+    limits = [
+        sign * W[np.isfinite(limit)] >= sign * limit[np.isfinite(limit)]
+        for sign, limit in ((1, lower), (-1, upper))
+        if np.isfinite(limit).any()
+    ]
+    reference.solve_closely(case.total(W, b), limits + [b == 0] * (not case.fit_intercept))
+    return np.clip(W.value, lower, upper), b.value[0] * case.fit_intercept

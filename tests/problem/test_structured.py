@@ -1,0 +1,59 @@
+"""Penalties beyond the elastic net, with every loss and solver, against CVXPY."""
+
+import pytest
+
+from appa_learn._schedules import DualAPPA
+from appa_learn.solvers import ACM
+from tests.problem.structured import PENALTIES, Structured
+from tests.solvers.fitting import SOLVERS, STORAGES, assert_honest, assert_optimal, fit
+
+LOSSES = [
+    "squared_error", "log_loss", "multinomial", "poisson", "hinge", "huber", "quantile", "gamma",
+    "squared_hinge", "tweedie", "epsilon_insensitive",
+]  # fmt: skip
+each_penalty = pytest.mark.parametrize("penalty", PENALTIES)
+
+
+def varied(loss, penalty, **settings):
+    """Weights and the intercept come and go from one pairing to the next."""
+    turn = LOSSES.index(loss) + list(PENALTIES).index(penalty)
+    return Structured(loss, penalty, turn % 3 > 0, weighted=turn % 2 > 0, **settings)
+
+
+@each_penalty
+@pytest.mark.parametrize("loss", LOSSES)
+def test_auto_reaches_the_optimum(loss, penalty):
+    case = varied(loss, penalty)
+    for storage in STORAGES:
+        assert_optimal(case, fit(case.problem(storage), SOLVERS["auto"], tol=1e-6), 1e-6)
+
+
+@each_penalty
+@pytest.mark.parametrize("loss", LOSSES[:5])
+@pytest.mark.parametrize("solver", ["auto", "dual_acm"])
+def test_the_gap_is_true_wherever_a_fit_stops(loss, penalty, solver):
+    case = varied(loss, penalty)
+    for stages in (1, 3):
+        assert_honest(case, fit(case.problem(), SOLVERS[solver], max_stages=stages))
+
+
+@each_penalty
+@pytest.mark.parametrize(
+    "solver", [ACM(rule="mult"), ACM(curvature="bound"), ACM(memory_limit=1e-6)], ids=repr
+)
+def test_acm_takes_it_in_every_form(penalty, solver):
+    case = varied("log_loss", penalty)
+    assert_optimal(case, fit(case.problem(), solver))
+
+
+@each_penalty
+def test_dual_appa_takes_it(penalty):
+    case = varied("squared_error", penalty)
+    assert_optimal(case, fit(case.problem(), SOLVERS["auto"], DualAPPA))
+
+
+@each_penalty
+@pytest.mark.parametrize("solver", ["sdca", "svrg", "apcg", "asdca"])
+def test_a_solver_that_cannot_take_it_names_one_that_can(penalty, solver):
+    with pytest.raises(ValueError, match=r"soft threshold.*solver='auto'"):
+        fit(Structured(penalty=penalty).problem(), SOLVERS[solver])
