@@ -1,8 +1,9 @@
 """Penalties beyond the elastic net, and the base class for one of your own."""
 
 from appa_learn._problem import Penalty
+from appa_learn._problem.group_lasso import GroupLasso
 
-__all__ = ["Penalty"]
+__all__ = ["GroupLasso", "Penalty"]
 
 # Pickles and reprs name the public path, so the modules behind it are free to move.
 for _name in __all__:

@@ -4,10 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import sparse
+from sklearn import linear_model
+from sklearn.model_selection import GridSearchCV
 
-from appa_learn import APPARegressor
+from appa_learn import APPAClassifier, APPARegressor, APPARegressorCV, regularization_path
+from appa_learn.penalties import GroupLasso
 from tests.estimators.support import ESTIMATORS, assert_close, assert_same_model, load, small
-from tests.problem.structured import CertifiedNorm, Norm
+from tests.problem.structured import GROUPS, WEIGHTS, CertifiedNorm, Norm
 
 APPA_CLASSES = [cls for cls in ESTIMATORS if "APPA" in cls.__name__]
 
@@ -47,3 +51,57 @@ def test_a_mistake_in_a_penalty_of_ones_own_is_named(method, wrong, message):
 def test_a_penalty_object_is_the_whole_penalty(other):
     with pytest.raises(ValueError, match=f"whole penalty.*{next(iter(other))}"):
         APPARegressor(alpha=1.0, penalty=Norm(), **other).fit(*load("diabetes"))
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_groups_of_one_column_on_several_targets_are_the_multi_task_lasso(storage):
+    X, y = load("diabetes")
+    Y = np.column_stack([y, 40 * X[:, 1] + y[::-1], y**0.5])
+    theirs = linear_model.MultiTaskLasso(5.0, tol=1e-12).fit(X, Y)
+    ours = APPARegressor(alpha=5.0, penalty=GroupLasso(), tol=1e-12).fit(storage(X), Y)
+    assert_same_model(ours, theirs)
+    assert np.array_equal(ours.coef_ == 0, theirs.coef_ == 0) and (ours.coef_ == 0).any()
+
+
+def test_a_group_spans_the_classes():
+    X, y = load("wine")
+    kept = APPAClassifier(alpha=0.1, penalty=GroupLasso()).fit(X, y).coef_ != 0
+    assert (kept == kept[0]).all() and 0 < kept[0].sum() < X.shape[1]
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "poisson"])
+@pytest.mark.parametrize(("weights", "l1"), [(None, 0.1), (WEIGHTS, 0.0)])
+def test_a_path_of_groups_starts_where_the_last_one_leaves(loss, weights, l1):
+    X, y = load("diabetes")
+    model = APPARegressor(loss, penalty=GroupLasso(GROUPS, weights, l1), tol=1e-9)
+    path, free = regularization_path(model, X, y, 8), (GROUPS == 1) & (weights is not None)
+    assert path.converged.all() and np.array_equal(path.coefs[0] != 0, free)
+    assert path.coefs[1, ~free].any()
+    alone = model.set_params(alpha=path.alphas[4]).fit(X, y)
+    assert path.objectives[4] == pytest.approx(alone.objective_, rel=2e-9)
+
+
+def test_cross_validation_of_groups_agrees_with_a_grid_search():
+    X, y = load("diabetes")
+    alphas, settings = [20.0, 3.0, 0.1], {"penalty": GroupLasso(GROUPS), "tol": 1e-10}
+    grid = {"alpha": alphas, "penalty__l1": [0.5]}
+    search = GridSearchCV(APPARegressor(**settings), grid, cv=3, scoring="neg_mean_squared_error")
+    model = APPARegressorCV(alphas=alphas, cv=3, **settings).set_params(penalty__l1=0.5).fit(X, y)
+    assert_close(model.score_path_.mean(axis=1), search.fit(X, y).cv_results_["mean_test_score"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"groups": [0, 1]}, "each of the 10 columns"),
+        ({"groups": [[0, 1], [2]]}, "one label for each column"),
+        ({"groups": [np.nan] * 10}, "NaN"),
+        ({"groups": GROUPS, "weights": [1, 2]}, "each of the 5 groups"),
+        ({"groups": GROUPS, "weights": -WEIGHTS}, "at least 0"),
+        ({"l1": -1}, "`l1` must be"),
+        ({"l2": "1"}, "`l2` must be"),
+    ],
+)
+def test_wrong_groups_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        APPARegressor(alpha=1.0, penalty=GroupLasso(**settings)).fit(*load("diabetes"))

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from appa_learn._problem import Design, LocalData, Problem, make_loss
-from appa_learn.penalties import Penalty
+from appa_learn.penalties import GroupLasso, Penalty
 from tests import reference
 from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
 from tests.problem.cases import Case, _draw
 
 ALPHA = 0.04
+GROUPS = np.array([3, 0, 3, 1, 1, 7, 0, 1, 5, 7])
+WEIGHTS = np.array([1.0, 0.0, 2.0, 0.5, 3.0])
 
 
 class Norm(Penalty):
@@ -47,8 +49,25 @@ def _elastic(W, l1, l2):
     return l1 * cp.sum(cp.abs(W)) + l2 * cp.sum_squares(W) / 2
 
 
+def _grouped(groups, weights, l1=0.0, l2=0.0):
+    labels = np.arange(10) if groups is None else groups
+    rows = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    factors = [len(each) ** 0.5 for each in rows] if weights is None else weights
+
+    def value(W):
+        norms = (f * cp.norm(W[each], "fro") for f, each in zip(factors, rows, strict=True))
+        return sum(norms) + _elastic(W, l1, l2)
+
+    return GroupLasso(groups, weights, l1, l2)._term(10), value, -np.inf, np.inf
+
+
 # The term at strength one, its value, and its limits.
 PENALTIES = {
+    "groups": _grouped(GROUPS, None),
+    "columns": _grouped(None, None),
+    "free_group": _grouped(GROUPS, WEIGHTS),
+    "sparse_groups": _grouped(GROUPS, WEIGHTS, l1=0.5),
+    "ridged_groups": _grouped(GROUPS, WEIGHTS, l1=0.2, l2=0.5),
     "own": (CertifiedNorm()._term(10), lambda W: cp.norm(W, "fro"), -np.inf, np.inf),
     "own_constraint": (AtLeast()._term(10), lambda W: _elastic(W, 0, 1), 0.1, np.inf),
 }

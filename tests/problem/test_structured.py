@@ -57,3 +57,13 @@ def test_dual_appa_takes_it(penalty):
 def test_a_solver_that_cannot_take_it_names_one_that_can(penalty, solver):
     with pytest.raises(ValueError, match=r"soft threshold.*solver='auto'"):
         fit(Structured(penalty=penalty).problem(), SOLVERS[solver])
+
+
+@pytest.mark.parametrize("penalty", ["columns", "sparse_groups"])
+@pytest.mark.parametrize("loss", ["squared_error", "poisson", "quantile"])
+def test_groups_span_targets(loss, penalty):
+    case = varied(loss, penalty, n_targets=3)
+    assert_honest(case, fit(case.problem(), SOLVERS["auto"], max_stages=1))
+    assert_optimal(case, fit(case.problem(), SOLVERS["auto"], DualAPPA))
+    for storage in STORAGES:
+        assert_optimal(case, fit(case.problem(storage), SOLVERS["auto"], tol=1e-6), 1e-6)
