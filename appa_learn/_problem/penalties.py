@@ -3,6 +3,7 @@
 from typing import Any
 
 from .arrays import Array
+from .bounds import within_bounds
 from .elastic_net import elastic_net
 from .penalty import PenaltyTerm
 
@@ -18,6 +19,5 @@ def make_penalty(
     """The penalty at a strength of one: the object `penalty`, or else the elastic net."""
     if penalty is not None:
         return penalty._term(n_features)
-    if bounds is not None:
-        raise ValueError("`bounds` must be None: only `positive` can limit the coefficients.")
-    return elastic_net(n_features, 1.0, l1_ratio, weights, positive)
+    term = elastic_net(n_features, 1.0, l1_ratio, weights, positive)
+    return term if bounds is None else within_bounds(term, *bounds)

@@ -5,9 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import lsq_linear
 from sklearn import linear_model
 from sklearn.model_selection import GridSearchCV
 
+import appa_learn
 from appa_learn import APPAClassifier, APPARegressor, APPARegressorCV, regularization_path
 from appa_learn.penalties import GroupLasso
 from tests.estimators.support import ESTIMATORS, assert_close, assert_same_model, load, small
@@ -105,3 +107,41 @@ def test_cross_validation_of_groups_agrees_with_a_grid_search():
 def test_wrong_groups_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         APPARegressor(alpha=1.0, penalty=GroupLasso(**settings)).fit(*load("diabetes"))
+
+
+@pytest.mark.parametrize("cls", ESTIMATORS)
+def test_bounds_hold_exactly_on_every_estimator(cls):
+    model, X, y = small(cls)
+    lower, upper = np.full(X.shape[1], -0.3), np.full(X.shape[1], np.inf)
+    lower[:3], upper[:3] = [0.25, -np.inf, 0.0], [0.25, -0.1, 0.01]
+    coef = model.set_params(bounds=(lower, upper)).fit(X, y).coef_
+    assert model.converged_ and ((lower <= coef) & (coef <= upper)).all()
+
+
+def test_bounds_agree_with_bounded_least_squares():
+    X, y = load("diabetes")
+    best = lsq_linear(X, y - y.mean(), (-3, 12), method="bvls").x
+    model = APPARegressor(bounds=(-3, 12), tol=1e-12).fit(X, y)
+    assert_close(model.coef_, best)
+    assert np.array_equal(np.isin(model.coef_, (-3, 12)), np.isin(best.round(9), (-3, 12)))
+
+
+def test_a_path_within_bounds_starts_at_the_point_nearest_zero():
+    lasso = appa_learn.AdaptRegLasso(bounds=([1.0] + [-np.inf] * 9, 15))
+    path = regularization_path(lasso, *load("diabetes"), 8)
+    assert path.converged.all() and path.coefs[0].tolist() == [1.0] + [0.0] * 9
+    assert path.coefs[1, 1:].any() and path.coefs.max() == 15
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        ((1, 0), "no value for feature 0"),
+        ((np.zeros(3), 1), r"shape \(10,\)"),
+        ((None, 1), "NaN or None"),
+        (3, "a pair"),
+    ],
+)
+def test_wrong_bounds_are_named(bounds, message):
+    with pytest.raises(ValueError, match=message):
+        APPARegressor(bounds=bounds).fit(*load("diabetes"))

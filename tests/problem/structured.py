@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from appa_learn._problem import Design, LocalData, Problem, make_loss
+from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
+from appa_learn._problem.bounds import within_bounds
 from appa_learn.penalties import GroupLasso, Penalty
 from tests import reference
 from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
@@ -16,6 +17,8 @@ from tests.problem.cases import Case, _draw
 ALPHA = 0.04
 GROUPS = np.array([3, 0, 3, 1, 1, 7, 0, 1, 5, 7])
 WEIGHTS = np.array([1.0, 0.0, 2.0, 0.5, 3.0])
+LOWER = np.array([-np.inf, -0.1, 0.2, 0.05, -np.inf, 0, -1e3, -0.3, -np.inf, -0.02])
+UPPER = np.array([0.3, np.inf, 0.2, np.inf, -0.1, 0.1, 1e3, 0, np.inf, np.inf])
 
 
 class Norm(Penalty):
@@ -61,6 +64,11 @@ def _grouped(groups, weights, l1=0.0, l2=0.0):
     return GroupLasso(groups, weights, l1, l2)._term(10), value, -np.inf, np.inf
 
 
+def _bounded(l1, l2):
+    term = within_bounds(elastic_net(10, l1 + l2, l1 / (l1 + l2 or 1)), LOWER, UPPER)
+    return term, lambda W: _elastic(W, l1, l2), LOWER[:, None], UPPER[:, None]
+
+
 # The term at strength one, its value, and its limits.
 PENALTIES = {
     "groups": _grouped(GROUPS, None),
@@ -68,6 +76,9 @@ PENALTIES = {
     "free_group": _grouped(GROUPS, WEIGHTS),
     "sparse_groups": _grouped(GROUPS, WEIGHTS, l1=0.5),
     "ridged_groups": _grouped(GROUPS, WEIGHTS, l1=0.2, l2=0.5),
+    "box": _bounded(0, 0),
+    "l1_box": _bounded(1, 0),
+    "elastic_box": _bounded(0.5, 0.5),
     "own": (CertifiedNorm()._term(10), lambda W: cp.norm(W, "fro"), -np.inf, np.inf),
     "own_constraint": (AtLeast()._term(10), lambda W: _elastic(W, 0, 1), 0.1, np.inf),
 }
