@@ -15,6 +15,7 @@ class Newton(Workspace):
     estimate: float
     loss: float
     value: float
+    weight: float
     still: bool
     def __init__(
         self,

@@ -1,8 +1,10 @@
 """A typed view of a dense or CSR matrix, and the statistics of its columns."""
 
-import os
-
 import numpy as np
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdlib cimport getenv
+from libc.string cimport strcmp
 
 from .groups cimport CROSS_TERMS, GROUP, Group, crossing, take_group
 
@@ -12,8 +14,15 @@ cdef extern from "dense.h" nogil:
     const DenseOps* dense_ops(bint single, bint avx2)
 
 
-cdef const void* address(array):
-    return <const void*> <size_t> array.__array_interface__["data"][0]
+cdef object FLOAT32 = np.dtype(np.float32), FLOAT64 = np.dtype(np.float64)
+
+
+cdef void* address(array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef void* first = view.buf
+    PyBuffer_Release(&view)
+    return first
 
 
 cdef class Rows:
@@ -25,30 +34,36 @@ cdef class Rows:
     def __init__(self, shape, values, indices=None, offsets=None, shift=None, intercept=False):
         cdef Matrix* m = &self.matrix
         m.n_rows, m.n_columns = shape
-        if values.dtype != np.float32 and values.dtype != np.float64:
+        m.single = values.dtype == FLOAT32
+        if not m.single and values.dtype != FLOAT64:
             raise ValueError(f"The kernels need float32 or float64 entries, not {values.dtype}.")
         m.sparse = indices is not None
-        m.single = values.dtype == np.float32
         m.values = address(values)
         if m.sparse:
             m.wide = indices.dtype == np.int64
             m.indices, m.offsets = address(indices), address(offsets)
 
-        common = np.empty(0, dtype=np.int64)
-        common_values = np.empty(0)
-        if shift is not None and shift.any():
-            m.shift = <const double*> address(shift)
-            if m.sparse:
-                common = np.flatnonzero(shift).astype(np.int64)
-                common_values = -shift[common]
+        # NumPy's own calls would be a tenth of a small fit.
+        cdef const double* shifts = NULL if shift is None else <const double*> address(shift)
+        cdef Py_ssize_t j, n_shifted = 0
+        for j in range(0 if shift is None else len(shift)):
+            n_shifted += shifts[j] != 0
+        m.shift = shifts if n_shifted else NULL
+        n_shifted *= m.sparse
+        common, common_values = bytearray(8 * n_shifted + 8), bytearray(8 * n_shifted + 8)
+        cdef int64_t* columns = <int64_t*> address(common)
+        cdef double* entries = <double*> address(common_values)
+        m.n_common, m.common_columns, m.common_values = 0, columns, entries
+        for j in range(len(shift) if n_shifted else 0):
+            if shifts[j] != 0:
+                columns[m.n_common], entries[m.n_common] = j, -shifts[j]
+                m.n_common += 1
         if intercept:
-            common = np.concatenate((common, (m.n_columns,)))
-            common_values = np.concatenate((common_values, (1.0,)))
-        m.n_common = len(common)
-        m.common_columns = <const int64_t*> address(common)
-        m.common_values = <const double*> address(common_values)
+            columns[m.n_common], entries[m.n_common] = m.n_columns, 1
+            m.n_common += 1
 
-        self.avx2 = cpu_has_avx2() and os.environ.get("APPA_LEARN_PORTABLE") != "1"
+        cdef const char* portable = getenv("APPA_LEARN_PORTABLE")
+        self.avx2 = cpu_has_avx2() and (portable == NULL or strcmp(portable, "1") != 0)
         m.dense = dense_ops(m.single, self.avx2)
         self.arrays = (values, indices, offsets, shift, common, common_values)
 

@@ -28,6 +28,18 @@ def largest(a: Array) -> float:
     return a.item(a.argmax())
 
 
+def any_of(a: Array) -> bool:
+    """As ``a.any()``, in a quarter of the time on a short array."""
+    return np.count_nonzero(a) > 0
+
+
+def quantile(a: Array, share: float) -> float:
+    """As `numpy.quantile` of a finite vector, whose own checks take as long as a small solve."""
+    ordered, (below, rest) = np.sort(a), divmod(share * (len(a) - 1), 1)
+    low, high = ordered.item(int(below)), ordered.item(int(below) + (rest > 0))
+    return low + rest * (high - low)
+
+
 def add_up(arrays: Iterable[Array]) -> Array:
     """The sum of one or more arrays, kept in the first."""
     return reduce(iadd, arrays)

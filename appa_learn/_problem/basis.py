@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .accurate import accurate_product
-from .arrays import Array
+from .arrays import Array, any_of
 from .dataset import Block, Dataset, gram_product
 from .dependence import LEAST_CURVATURE, find_dependence
 from .design import Design
@@ -118,13 +118,13 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
     Well-conditioned columns are replaced only if `n_solves` solves would repay it.
     """
     terms, geometry = problem.penalty.coordinatewise, problem.geometry
-    if terms is None:
+    if terms is None or np.count_nonzero(terms.l1) == geometry.size - 1:
         return None
     ridge, eligible = terms.l2[:-1, 0], terms.l1[:-1, 0] == 0
     eligible &= geometry.live[:-1]
     weak = eligible & (ridge < LEAST_CURVATURE * geometry.scale[:-1, 0])
     wide = len(ridge) >= geometry.n_rows and not problem.penalty.constrained
-    if not (wide or weak.any()):
+    if not (wide or any_of(weak)):
         return None
 
     data, parts, block = problem.data, [], problem.data.block
@@ -137,7 +137,7 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
                 parts.append(row_coordinates(block.design, columns, ridge[columns], least_norm))
                 weak[columns] = False
 
-    columns, null = np.flatnonzero(weak), np.empty((geometry.size, 0))
+    columns, null = weak.nonzero()[0], np.empty((geometry.size, 0))
     most = _LONGEST_SIDE if least_norm and not geometry.sparse else MOST_BALANCED
     if len(columns) > min(most, 2 * geometry.n_rows):
         return Basis(problem, parts, null if least_norm else None) if parts or least_norm else None

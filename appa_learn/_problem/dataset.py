@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._kernels import losses
-from .arrays import Array, inner, largest, smallest
+from .arrays import Array, inner, largest, quantile, smallest
 from .caching import cached_property
 from .design import Design, Geometry
 from .losses import Loss, Targets
@@ -164,7 +164,9 @@ class Dataset(ABC):
 
 
 def _constant_loss(block: Block, intercept: Array) -> float:
-    return block.loss_value(np.full((len(block.y), len(intercept)), intercept))
+    z = np.empty((len(block.y), len(intercept)))
+    z[:] = intercept
+    return block.loss_value(z)
 
 
 def gram_product(block: Block, x: Array) -> Array:
@@ -185,10 +187,10 @@ class LocalData(Dataset):
         self._block = Block(design, y - self.offset if self._moves_y else y, self.loss)
 
     def _discount_outliers(self, y: Array, design: Design) -> None:
-        rows = design.active_rows
-        sample = y[rows[:: 1 + len(rows) // 2000]]
-        median = float(np.median(sample)) * self.geometry.centred
-        bulk = 3 * float(np.quantile(np.abs(sample - median), 0.9))
+        active = y if self.geometry.n_rows == len(y) else y[design.active_rows]
+        sample = active[:: 1 + len(active) // 2000].ravel()
+        median = quantile(sample, 0.5) * self.geometry.centred
+        bulk = 3 * quantile(np.abs(sample - median), 0.9)
         spread = inner(design.weights, np.abs(y - median))
         if 0 < bulk < spread:
             self.bulk_share = bulk / spread

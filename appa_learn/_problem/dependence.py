@@ -38,7 +38,7 @@ def rounding_error(geometry: Geometry, columns: Array, precision: float) -> Arra
     column that was centred after it had been rounded.
     """
     spread = geometry.spread[columns, 0]
-    size = np.hypot(spread, np.append(geometry.mean, 0.0)[columns])
+    size = np.hypot(spread, np.concatenate((geometry.mean, (0.0,)))[columns])
     return 2 * precision * size + max(16 * precision, _ARITHMETIC_ERROR) * spread
 
 
@@ -46,7 +46,8 @@ def find_dependence(data: Dataset, columns: Array, ridge: Array) -> Dependence |
     """None if the columns are well-conditioned under this ridge, which a few rows mostly prove."""
     geometry = data.geometry
     if geometry.fit_intercept:
-        columns, ridge = np.append(columns, geometry.size - 1), np.append(ridge, 0.0)
+        columns = np.concatenate((columns, (geometry.size - 1,)))
+        ridge = np.concatenate((ridge, (0.0,)))
     spread = geometry.spread[columns, 0]
     # On a cluster, a second round would cost more than a sample saves.
     stride = 1 if data.block is None else geometry.n_rows // (2 * len(columns) + 100)

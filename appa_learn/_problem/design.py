@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import products
 from .._kernels.rows import Rows
-from .arrays import Array, add_up
+from .arrays import Array, add_up, any_of
 from .caching import cached_property
 from .statistics import (
     ColumnStatistics,
@@ -59,7 +59,8 @@ class Geometry:
             mean = mean * (centred and fill is not None and fill > 0.5)
             scale[:-1] += (statistics.mean - mean) ** 2
         live = scale > 0.0
-        scale[~live] = 1.0
+        if np.count_nonzero(live) < len(live):
+            scale[~live] = 1.0
         return cls(
             n_rows, entries, fill is not None, fit_intercept, centred, mean, scale[:, None], live,
             fill,
@@ -97,7 +98,8 @@ class Design:
     ) -> None:
         n_rows = X.shape[0]
         if sample_weight is None:
-            weights = np.full(n_rows, 1 / n_rows)
+            weights = np.empty(n_rows)
+            weights.fill(1 / n_rows)
         else:
             weights = np.ascontiguousarray(sample_weight / sample_weight.max(), dtype=np.float64)
             weights /= weights.sum()
@@ -164,7 +166,7 @@ class Design:
 
     @cached_property
     def active_rows(self) -> Array:
-        return np.flatnonzero(self.weights).astype(np.int64, copy=False)
+        return self.weights.nonzero()[0].astype(np.int64, copy=False)
 
     @cached_property
     def centred_columns(self) -> Array:
@@ -203,7 +205,7 @@ class Design:
     def margins(self, x: Array) -> Array:
         """A x."""
         z = np.empty((len(self.weights), x.shape[1]))
-        if not x[:-1].any():
+        if not any_of(x[:-1]):
             z[:] = x[-1] * self.geometry.fit_intercept
         elif self.transposed:
             z = np.zeros(z.shape, order="F")

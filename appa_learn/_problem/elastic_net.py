@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, inner
+from .arrays import Array, any_of, inner
 from .caching import cached_property
 from .penalty import Coordinatewise, Kink, PenaltyTerm
 
@@ -19,14 +19,13 @@ def elastic_net(
     positive: bool = False,
 ) -> ElasticNetTerm:
     """`alpha sum_j weights_j (l1_ratio |x_j| + (1 - l1_ratio) x_j^2 / 2)`."""
-    unit = np.empty((4, n_features + 1, 1))
-    unit[:] = np.array([l1_ratio, 1 - l1_ratio, 0.0 if positive else -np.inf, np.inf])[
-        :, None, None
-    ]
-    unit[:3, -1, 0] = 0.0, 0.0, -np.inf
+    unit = np.array((l1_ratio, 1 - l1_ratio, 0.0 if positive else -np.inf, np.inf))
+    unit = unit.repeat(n_features + 1).reshape(4, -1, 1)
+    l1, l2, lower, upper = unit[0], unit[1], unit[2], unit[3]
+    l1[-1, 0], l2[-1, 0], lower[-1, 0] = 0.0, 0.0, -np.inf
     if weights is not None:
         unit[:2, :-1, 0] *= weights
-    return ElasticNetTerm(Coordinatewise(unit[0], unit[1], unit[2], unit[3]), alpha, positive)
+    return ElasticNetTerm(Coordinatewise(l1, l2, lower, upper), alpha, positive)
 
 
 class ElasticNetTerm(PenaltyTerm):
@@ -68,7 +67,7 @@ class ElasticNetTerm(PenaltyTerm):
 
     @cached_property
     def selects(self) -> bool:
-        return bool(self._l1.any())
+        return any_of(self._l1)
 
     @cached_property
     def smooth(self) -> bool:

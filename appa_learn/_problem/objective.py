@@ -66,7 +66,7 @@ class Problem:
         shifts = np.einsum("j,...jk->...k", self.geometry.mean, x[..., :-1, :])
         intercept = x[..., -1, :] + (self.data.offset - shifts)
         if self.loss.ignores_common_shift:
-            intercept -= intercept.mean(-1, keepdims=True)
+            intercept -= np.add.reduce(intercept, -1, keepdims=True) / self.loss.width
         return intercept
 
     def from_model(self, coef: Array, intercept: Array) -> Array:

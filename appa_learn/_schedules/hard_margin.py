@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._problem import PenaltyTerm, Problem
-from .._problem.arrays import Array
+from .._problem.arrays import Array, any_of
 from .._problem.dataset import Block
 from .loop import Limits, Solution
 
@@ -32,7 +32,7 @@ def _wanted_objective(problem: Problem, tol: float) -> float:
 
 def vanishing_objective(problem: Problem, tol: float) -> float:
     """The objective below which a solve should hand over to `widen_margin`; zero if never."""
-    if not problem.loss.has_margin or problem.free[:-1].any():
+    if not problem.loss.has_margin or any_of(problem.free[:-1]):
         return 0.0
     return min(_wanted_objective(problem, tol) / _SHORTFALL, _VANISHING)
 

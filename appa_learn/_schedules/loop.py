@@ -180,7 +180,7 @@ class _Fit:
                 self._check(stage)
             if self.stopping.objective < self.limits.least_objective:
                 reason = reason or "vanishing"
-            reason = self._record(reason)
+            reason = self._record(stage, reason)
             if reason is None:
                 self.schedule.advance(stage)
                 self._consider_switch()
@@ -233,7 +233,7 @@ class _Fit:
             self.stopping.check(run.candidate(), self._checked_progress, work)
         self._checked_work = run.work
 
-    def _record(self, limit: str | None) -> str | None:
+    def _record(self, stage: Stage, limit: str | None) -> str | None:
         """Add the stage to the history. Returns why the fit ends here, if it does."""
         stopping, verdict = self.stopping, self.stopping.verdict
         reason = (verdict or limit) if limit or not self._goes_on() else None
@@ -242,7 +242,9 @@ class _Fit:
             reason = "gap"
         passes, seconds = self.run.passes + stopping.certificate.passes, perf_counter() - self.began
         row = (passes, seconds, stopping.objective, gap, self.solver_passes, self.solver_seconds)
-        self.rows.append((*row, self.schedule.weight, self.schedule.smoothing))
+        # A kernel scales the schedule's weight by the curvature that it finds.
+        weight = self.schedule.weight if stage.kernel is None else stage.kernel.weight
+        self.rows.append((*row, weight, self.schedule.smoothing))
         if self.observer is not None:
             named = dict(zip(HISTORY_COLUMNS, self.rows[-1], strict=True))
             if self.observer.stage(named, lambda: self.problem.to_model(stopping.x)):
@@ -287,7 +289,8 @@ class _Fit:
 
     def _solution(self, reason: str) -> Solution:
         coef, intercept = self.problem.to_model(self.stopping.x)
-        history = dict(zip(HISTORY_COLUMNS, np.array(self.rows).T.copy(), strict=True))
+        table = np.array(self.rows, order="F")
+        history = {name: table[:, k] for k, name in enumerate(HISTORY_COLUMNS)}
         start = Start(coef, intercept, self.problem.data, self.run.leave())
-        objective, gap = self.stopping.objective, float(history["dual_gap"][-1])
+        objective, gap = self.stopping.objective, history["dual_gap"].item(-1)
         return Solution(coef, intercept, objective, gap, reason, self.run.name, history, start)

@@ -129,7 +129,7 @@ class Run(ABC):
         """More than one where a pass costs less than the Python around it."""
         if self.context.single_passes:
             return 1
-        return int(np.clip(CALL_WORK / self.data.pass_work, 1, 64))
+        return int(min(max(CALL_WORK / self.data.pass_work, 1), 64))
 
 
 class PrimalRun(Run):

@@ -135,7 +135,8 @@ def check_value(owner: str, name: str, value: Any, rule: Rule) -> None:
 
 def check_parameters(estimator: Any) -> None:
     """Check every parameter that is not its default, by the estimator's own rule if it has one."""
+    state = estimator.__dict__
     for name, default in estimator._defaults.items():
-        value = getattr(estimator, name)
+        value = state[name] if name in state else getattr(estimator, name)
         if value is not default and (rule := estimator._rules.get(name) or RULES.get(name)):
             check_value(type(estimator).__name__, name, value, rule)
