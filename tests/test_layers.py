@@ -38,7 +38,7 @@ def test_the_core_imports_only_from_its_own_layer_and_below(layer):
 
 
 def test_the_packages_of_the_estimators_import_one_way():
-    packages = ("public", "base", "fitting", "watching")
+    packages = ("namesakes", "public", "base", "fitting", "watching")
     for position, package in enumerate(packages):
         above = tuple(f"appa_learn._estimators.{name}" for name in packages[:position])
         for path in (ROOT / "_estimators" / package).glob("*.py"):

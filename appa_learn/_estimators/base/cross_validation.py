@@ -1,7 +1,7 @@
 """Cross-validation along warm-started paths: the folds, their scores, and the final fit."""
 
 import warnings
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from ..._problem import PenaltyTerm
 from ..._problem.sample import LocalSample, Sample
-from ..fitting import Fitter
+from ..fitting import Fitter, Tasks
 from ..fitting.grid import alpha_grid, count_strengths
 from ..watching.callbacks import route_metadata, with_callbacks
 from .held_out import HeldOutScore, make_scorer
@@ -45,6 +45,9 @@ class Choice(NamedTuple):
 
 class CrossValidated(LinearModel):
     """Chooses the penalty by cross-validation, then fits all the data with it."""
+
+    # The arguments of ``fit`` that reach the splitter without metadata routing.
+    _unrouted: ClassVar[tuple[str, ...]] = ("groups",)
 
     def _choice_attributes(self, choice: Choice) -> dict[str, Any]:
         """Return the attributes that describe the search. A subclass adds its scores."""
@@ -87,7 +90,7 @@ class CrossValidated(LinearModel):
             Fitter(spec, sample, len(l1_ratios) * count_strengths(spec.alphas)) as fitter,
         ):
             params |= sample.local_metadata()
-            routed = route_metadata(self, sample.weights, params, direct=("groups",))
+            routed = route_metadata(self, sample.weights, params, self._unrouted)
             penalties = [fitter.penalty(l1_ratio) for l1_ratio in l1_ratios]
             tasks = fitter.pose(sample, penalties[0], fitter.n_threads)
             score = HeldOutScore(self, sample, tasks.loss, routed)
@@ -112,7 +115,7 @@ class CrossValidated(LinearModel):
 
             results = [result for result in fitter.map(job, len(folds), fitter.n_threads) if result]
             scores = np.stack([result.scores for result in results], axis=-1)
-            row, column = _choose(scores)
+            row, column = choose(scores)
             alpha = float(grids[row, column])
 
             # Any fold's best model is close to the final one.
@@ -166,16 +169,32 @@ class CrossValidated(LinearModel):
         MetadataRouter
             The routing.
         """
-        # Only a splitter can request anything, and looking into a generator would use it up.
-        splitter = self.cv if hasattr(self.cv, "split") else check_cv()
-        router = self._own_router().add(
-            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
-        )
+        router = self._splitter_router()
         if (scorer := make_scorer(self)) is not None:
             router.add(
                 scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score")
             )
         return router
+
+    def _splitter_router(self) -> MetadataRouter:
+        # Only a splitter can request anything, and looking into a generator would use it up.
+        splitter = self.cv if hasattr(self.cv, "split") else check_cv()
+        return self._own_router().add(
+            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
+
+
+def pose_fold(
+    fitter: Fitter, sample: Sample, fold: Fold, penalty: PenaltyTerm, n_threads: int
+) -> Tasks:
+    """Return the problems of a fold's training rows."""
+    try:
+        tasks = fitter.pose(sample.rows(fold.train), penalty, n_threads)
+        if sample.weights is not None and not any(sample.on_blocks(_has_weight, fold.test)):
+            raise ValueError("sample_weight is zero for every test row.")
+    except ValueError as error:
+        raise ValueError(f"In fold {fold.number} of the cross-validation: {error}") from error
+    return tasks
 
 
 def _try_fold(
@@ -188,12 +207,7 @@ def _try_fold(
     n_threads: int,
 ) -> FoldResult | None:
     """Fit and score every path on the fold's training rows; None if cancelled."""
-    try:
-        tasks = fitter.pose(sample.rows(fold.train), penalties[0], n_threads)
-        if sample.weights is not None and not any(sample.on_blocks(_has_weight, fold.test)):
-            raise ValueError("sample_weight is zero for every test row.")
-    except ValueError as error:
-        raise ValueError(f"In fold {fold.number} of the cross-validation: {error}") from error
+    tasks = pose_fold(fitter, sample, fold, penalties[0], n_threads)
     scores, leaders = np.empty(grids.shape), []
     for row, penalty in enumerate(penalties):
         path = fitter.path(tasks, penalty, grids[row], n_threads, fold.number)
@@ -215,7 +229,7 @@ def mean_over_folds(scores: np.ndarray) -> np.ndarray:
     return (scores[..., scored] if scored.any() else scores).mean(axis=-1)
 
 
-def _choose(scores: np.ndarray) -> tuple[int, int]:
+def choose(scores: np.ndarray) -> tuple[int, int]:
     """Return the position of the best mean score. A tie goes to the stronger penalty."""
     means = mean_over_folds(scores)
     if np.isnan(means).all():

@@ -16,6 +16,7 @@ from ..._solvers import resolve_solver
 from ..watching.callbacks import CallbackTask
 from ..watching.observer import FitObserver
 from ..watching.progress import Progress
+from . import as_given
 from .outcomes import Shortfall, shortfalls_of_path, solution_without_solving, warn_of
 from .seeds import LazyGenerator, draw_entropy
 from .specification import Specification
@@ -49,6 +50,8 @@ class Fitter:
     """
 
     def __init__(self, spec: Specification, sample: Sample, n_strengths: int = 1) -> None:
+        if spec.review:
+            spec.review(spec, sample)
         self.spec, self.sample, knobs = spec, sample, spec.knobs()
         self._settings = spec.schedule, knobs, resolve_solver(spec.solver), spec.limits()
         self._centre = knobs.preconditioned
@@ -65,6 +68,8 @@ class Fitter:
             self._backend = recovery
         elif threads_pay(sample.X.size * sample.width, n_strengths):
             self.n_threads = count_threads(spec.n_jobs)
+        if spec.max_iter == 0:
+            self._backend = as_given
         self._cancel = threading.Event() if self.n_threads > 1 else None
         self.progress = Progress(spec.title, spec.verbose, spec.tol) if spec.verbose else None
         self._shortfalls: list[Shortfall] = []
@@ -93,8 +98,9 @@ class Fitter:
     def penalty(self, l1_ratio: float) -> PenaltyTerm:
         """Return the penalty at a strength of one."""
         spec, n_features = self.spec, self.sample.n_features
+        penalty = spec.penalty_for(l1_ratio, n_features) if spec.penalty_for else spec.penalty
         return make_penalty(
-            n_features, spec.penalty, l1_ratio, self._weights, bool(spec.positive), self._bounds
+            n_features, penalty, l1_ratio, self._weights, bool(spec.positive), self._bounds
         )
 
     def pose(self, sample: Sample, penalty: PenaltyTerm, n_threads: int) -> Tasks:
@@ -152,6 +158,8 @@ class Fitter:
             strength = tasks.alpha(task) if alpha is None else alpha
             problem = Problem(tasks.data(task), penalty.scaled(strength), self.spec.least_norm)
             solution = self.solve(problem, k, task.name, first, node)
+            if self.spec.single_precision:
+                solution = as_given.in_single_precision(problem, solution)
             coef[rows], intercept[rows] = solution.coef.T, solution.intercept
             if not solution.converged:
                 ending = solution.reason, solution.objective, solution.dual_gap

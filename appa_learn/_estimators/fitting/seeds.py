@@ -1,14 +1,19 @@
 """A random stream for each problem, the same whichever thread asks for it and whenever."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
+# A `random_state` that follows ``numpy.random.seed``. The global generator is read but not
+# advanced, so a fit leaves a script's later random numbers as they were.
+GLOBAL_STATE = "global"
 
-def draw_entropy(random_state: Any) -> int | None:
+
+def draw_entropy(random_state: Any) -> Any:
     """Return what seeds all the streams of one fit; None for fresh seeds."""
-    if random_state is None:
-        return None
+    if random_state is None or random_state is GLOBAL_STATE:
+        return random_state
     return (
         int.from_bytes(random_state.bytes(16))
         if hasattr(random_state, "bytes")
@@ -21,13 +26,16 @@ class LazyGenerator:
 
     _generator: np.random.Generator | None = None
 
-    def __init__(self, entropy: int | None, key: tuple[int, ...]) -> None:
+    def __init__(self, entropy: Any, key: tuple[int, ...]) -> None:
         self._entropy, self._key = entropy, key
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         if self._generator is None:
-            seed = np.random.SeedSequence(self._entropy, spawn_key=self._key)
+            entropy = self._entropy
+            if entropy is GLOBAL_STATE:
+                entropy = copy.deepcopy(np.random.get_bit_generator()).random_raw()
+            seed = np.random.SeedSequence(entropy, spawn_key=self._key)
             self._generator = np.random.default_rng(seed)
         return getattr(self._generator, name)

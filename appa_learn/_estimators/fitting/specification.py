@@ -1,5 +1,6 @@
 """What to minimise and how, in the terms that all estimators share."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from time import perf_counter
 from typing import Any
@@ -30,11 +31,14 @@ class Specification:
     # As in liblinear, a class's weight counts only in its own one-versus-rest problem.
     unweighted_rest: bool = False
 
-    alpha: float = 0.0
+    # One strength, or one for each row of ``coef_``.
+    alpha: Any = 0.0
     # alpha stands against the summed loss, as 1 / C does, and not against the mean.
     summed_loss: bool = False
     # A penalty object, or None for the elastic net.
     penalty: Any = None
+    # If given, this makes the penalty object from `l1_ratio` and the number of features.
+    penalty_for: Callable[[float, int], Any] | None = None
     # In cross-validation there may be several.
     l1_ratio: Any = 0.0
     penalty_weights: Any = None
@@ -43,6 +47,10 @@ class Specification:
     fit_intercept: bool = True
     # Whether, of several optimal models, the one of least norm is wanted.
     least_norm: bool = False
+    # Whether the model will be kept in float32.
+    single_precision: bool = False
+    # Is shown this object and the sample before any solve, to refuse them or to settle the rest.
+    review: Callable[["Specification", Any], None] | None = None
 
     # For cross-validation.
     alphas: Any = 100

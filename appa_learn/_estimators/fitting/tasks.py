@@ -62,9 +62,14 @@ class Tasks:
 
     def alpha(self, task: Task) -> float:
         """Return the specified strength in a problem, against the mean loss."""
-        if not self._spec.summed_loss:
-            return self._spec.alpha
-        return self._spec.alpha / sum(self._totals(task.factors))
+        alpha = self._spec.alpha
+        if isinstance(alpha, np.ndarray):
+            alpha = alpha[task.outputs].item()
+        return alpha / self.total_weight(task) if self._spec.summed_loss else alpha
+
+    def total_weight(self, task: Task) -> float:
+        """Return the summed weight of a problem's rows."""
+        return sum(self._totals(task.factors))
 
     def settle(self, coef: np.ndarray, intercept: np.ndarray) -> None:
         """Fill in the outputs of no task, in one model or along a path."""
@@ -98,7 +103,7 @@ class Tasks:
             raise ValueError(
                 f"A classifier needs at least 2 classes, but y has only one class, {labels[0]}."
             )
-        factors = _class_factors(spec.class_weight, labels, self.sample.totals)
+        factors = class_factors(spec.class_weight, labels, self.sample.totals)
         own_weight_only = factors is not None and spec.unweighted_rest and n_classes > 2
         self._factors = None if own_weight_only else factors
         if not any(self._totals(factors)):
@@ -136,7 +141,8 @@ class Tasks:
         return [Task("", np.flatnonzero(kept), codes, self._factors)]
 
 
-def _class_factors(class_weight: Any, labels: np.ndarray, totals: np.ndarray) -> np.ndarray | None:
+def class_factors(class_weight: Any, labels: Any, totals: np.ndarray) -> Any:
+    """Return each label's weight, or None for ones. `totals` are their sample weights."""
     if class_weight is None:
         return None
     if class_weight != "balanced":

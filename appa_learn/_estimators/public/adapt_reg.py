@@ -28,6 +28,18 @@ from ..base.parameters import (
 from ..fitting import Specification
 from .docs import published
 
+# scikit-learn's names, which all mean "auto".
+LOGISTIC_SOLVERS = (
+    "lbfgs",
+    "liblinear",
+    "newton-cd",
+    "newton-cd-gram",
+    "newton-cg",
+    "newton-cholesky",
+    "sag",
+    "saga",
+)
+
 
 class ElasticNetBase(LinearRegressor):
     """The ``fit`` and the attribute shapes that Lasso and ElasticNet have in common."""
@@ -210,6 +222,7 @@ class AdaptRegLogisticRegression(LinearClassifier):
     Minimises ``C * sum of the losses + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2``, multinomial
     for three or more classes, by the schedule of :class:`AdaptRegLasso`. The spellings of
     scikit-learn 1.9 (`penalty`, `C`) and 1.10 (`alpha`) are all accepted, under either version.
+    Its solvers' names, such as "lbfgs", mean "auto".
 
     Parameters
     ----------
@@ -283,6 +296,7 @@ class AdaptRegLogisticRegression(LinearClassifier):
         return Specification(
             self,
             schedule=AdaptReg,
+            solver="auto" if self.solver in LOGISTIC_SOLVERS else self.solver,
             loss="log_loss",
             penalty=None,
             alpha=self.alpha / (math.inf if self.penalty is None else C),

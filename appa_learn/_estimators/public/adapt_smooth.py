@@ -15,6 +15,8 @@ from ..fitting import Specification
 from .docs import published
 
 _PENALTY = one_of("l2", "l1", None)
+# scikit-learn's names, which all mean "auto".
+QUANTILE_SOLVERS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex")
 
 
 def specify_svm(estimator: Any, penalty: str | None, **rest: Any) -> Specification:
@@ -189,7 +191,7 @@ class AdaptSmoothQuantileRegressor(LinearRegressor):
     Minimises the mean pinball loss plus ``alpha |w|_1``, without a linear program. Each stage
     smooths the loss and adds a quadratic term, and by default both fall as fast as the solver can
     follow. Give `smoothing` and `proximal_weight` numbers for JointAdaptRegSmooth as printed,
-    which halves both at every stage.
+    which halves both at every stage. scikit-learn's solver names, such as "highs", mean "auto".
 
     Parameters
     ----------
@@ -238,4 +240,6 @@ class AdaptSmoothQuantileRegressor(LinearRegressor):
         self._store(locals())
 
     def _specify(self) -> Specification:
-        return Specification(self, schedule=JointAdaptRegSmooth, loss="quantile", l1_ratio=1.0)
+        solver = "auto" if self.solver in QUANTILE_SOLVERS else self.solver
+        terms = {"loss": "quantile", "l1_ratio": 1.0, "solver": solver}
+        return Specification(self, schedule=JointAdaptRegSmooth, **terms)

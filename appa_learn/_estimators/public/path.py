@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._problem.sample import Sample
 from ..._schedules.loop import CONVERGED
 from ..base import LinearModel
 from ..base.inputs import open_sample
 from ..base.parameters import RULES, check_parameters, check_value
 from ..fitting import Fitter
+from ..fitting.fitter import PathFit
 from ..fitting.grid import alpha_grid, count_strengths
 
 
@@ -101,6 +103,25 @@ def regularization_path(
     """
     if not isinstance(estimator, LinearModel):
         raise ValueError(f"regularization_path needs an appa_learn estimator. Got {estimator!r}.")
+    grid, path, sample = fit_path(estimator, X, y, alphas, eps, sample_weight)
+    objectives, gaps, converged = np.zeros(len(grid)), np.zeros(len(grid)), np.ones(len(grid), bool)
+    for solution in path.solutions:
+        objectives += solution.objectives
+        gaps += solution.dual_gaps
+        converged &= np.fromiter(map(CONVERGED.__contains__, solution.reasons), bool)
+    first = estimator._shape_model(path.coefs[0], path.intercepts[0], sample)
+    coefs = path.coefs.reshape(len(grid), *first["coef_"].shape)
+    intercepts = path.intercepts if np.ndim(first["intercept_"]) else path.intercepts[:, 0]
+    falling = np.argsort(-grid, kind="stable")
+    given = np.argsort(falling) if (np.diff(falling) < 0).any() else slice(None)
+    rows = (each[given] for each in (coefs, intercepts, objectives, gaps, converged))
+    return RegularizationPath(grid, *rows, classes=sample.labels)  # type: ignore[misc]
+
+
+def fit_path(
+    estimator: LinearModel, X: Any, y: Any, alphas: Any, eps: float, sample_weight: Any
+) -> tuple[np.ndarray, PathFit, Sample]:
+    """Return the strengths as given, their models from the strongest down, and the sample."""
     alphas = 100 if alphas is None else alphas
     for name, value in (("alphas", alphas), ("eps", eps)):
         check_value("regularization_path", name, value, RULES[name])
@@ -118,18 +139,7 @@ def regularization_path(
         tasks = fitter.pose(sample, penalty, fitter.n_threads)
         grid = alpha_grid(fitter, tasks, penalty, alphas, eps)
         fitter.expect(len(grid) * tasks.count)
-        falling = np.argsort(-grid, kind="stable")
-        path = fitter.path(tasks, penalty, grid[falling], fitter.n_threads)
+        path = fitter.path(tasks, penalty, -np.sort(-grid), fitter.n_threads)
         if fitter.progress:
             fitter.progress.close(f"{len(grid)} models", complete=True)
-    objectives, gaps, converged = np.zeros(len(grid)), np.zeros(len(grid)), np.ones(len(grid), bool)
-    for solution in path.solutions:
-        objectives += solution.objectives
-        gaps += solution.dual_gaps
-        converged &= np.fromiter(map(CONVERGED.__contains__, solution.reasons), bool)
-    first = estimator._shape_model(path.coefs[0], path.intercepts[0], sample)
-    coefs = path.coefs.reshape(len(grid), *first["coef_"].shape)
-    intercepts = path.intercepts if np.ndim(first["intercept_"]) else path.intercepts[:, 0]
-    given = np.argsort(falling) if (np.diff(falling) < 0).any() else slice(None)
-    rows = (each[given] for each in (coefs, intercepts, objectives, gaps, converged))
-    return RegularizationPath(grid, *rows, classes=sample.labels)  # type: ignore[misc]
+    return grid, path, sample

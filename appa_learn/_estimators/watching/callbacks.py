@@ -117,7 +117,7 @@ def route_metadata(
         return process_routing(estimator, "fit", **params)
     if unknown := sorted(set(params) - set(direct)):
         raise ValueError(
-            f"{type(estimator).__name__}.fit got unexpected arguments {unknown}. Extra arguments "
-            "are only routed, to those who request them, with enable_metadata_routing=True."
+            f"{type(estimator).__name__}.fit got unexpected arguments {unknown}. Routing them to "
+            "those who request them is only supported if enable_metadata_routing=True."
         )
     return None

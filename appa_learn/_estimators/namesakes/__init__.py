@@ -1,0 +1,1 @@
+"""The classes under scikit-learn's own names. They translate parameters and shape attributes."""

@@ -1,0 +1,227 @@
+"""The Lasso and the elastic net with their penalties chosen by cross-validation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.cross_validation import Choice
+from ..base.parameters import Seed
+from ..fitting import Fit, Fitter, Specification
+from ..public.cv import ElasticNetCVBase
+from .docs import namesake
+from .elastic_net import ElasticNetNamesake, enet_path, lasso_path, refuse_grid_without_l1
+
+
+class SearchNamesake(ElasticNetNamesake, ElasticNetCVBase):
+    """What the four classes share."""
+
+    _rules = {**ElasticNetNamesake._rules, **ElasticNetCVBase._rules}
+    _scalar_zero_intercept = True
+    _targets = "one"
+    _unrouted = ()
+
+    def _translate(self) -> Specification:
+        refuse_grid_without_l1(self.alphas, self.l1_ratio)
+        return super()._translate()
+
+    def _choice_attributes(self, choice: Choice) -> dict[str, Any]:
+        chosen = super()._choice_attributes(choice)
+        return {name: np.asarray(value)[()] for name, value in chosen.items()}
+
+    def _adopt(self, fitter: Fitter, fit: Fit) -> None:
+        super()._adopt(fitter, fit)
+        self.mse_path_: np.ndarray = self.mse_path_.astype(self.coef_.dtype, copy=False)
+        if self._targets == "one":
+            self.dual_gap_: Any = self.coef_.dtype.type(self.dual_gap_)
+
+
+class MultiTaskSearch(SearchNamesake):
+    """The same, for the columns of a 2-D y together."""
+
+    _targets = "columns"
+    _flattens_column = False
+
+
+@namesake()
+class LassoCV(SearchNamesake):
+    """The model of :class:`sklearn.linear_model.LassoCV`, with a certificate.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    {lasso choice}
+    {mse path}
+    {regressor}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from appa_learn.linear_model import LassoCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> print(LassoCV(alphas=[10.0, 1.0, 0.1]).fit(X, y).alpha_)
+    0.1
+    """
+
+    path = staticmethod(lasso_path)
+
+    def __init__(
+        self,
+        *,
+        eps: float = 1e-3,
+        alphas: int | ArrayLike = 100,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        copy_X: bool = True,
+        cv: Any = None,
+        verbose: int = False,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Seed = None,
+        selection: str = "cyclic",
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+
+@namesake()
+class ElasticNetCV(SearchNamesake):
+    """The model of :class:`sklearn.linear_model.ElasticNetCV`, with a certificate.
+
+    Parameters
+    ----------
+    {l1 ratios}
+    {parameters}
+
+    Attributes
+    ----------
+    {choice}
+    {mse path}
+    {regressor}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from appa_learn.linear_model import ElasticNetCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> print(ElasticNetCV(l1_ratio=[0.1, 1.0], alphas=10).fit(X, y).l1_ratio_)
+    1.0
+    """
+
+    path = staticmethod(enet_path)
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: float | ArrayLike = 0.5,
+        eps: float = 1e-3,
+        alphas: int | ArrayLike = 100,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        cv: Any = None,
+        copy_X: bool = True,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Seed = None,
+        selection: str = "cyclic",
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+
+@namesake()
+class MultiTaskLassoCV(MultiTaskSearch):
+    """The model of :class:`sklearn.linear_model.MultiTaskLassoCV`, with a certificate.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    {lasso choice}
+    {mse path}
+    {regressor}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_linnerud
+    >>> from appa_learn.linear_model import MultiTaskLassoCV
+    >>> X, y = load_linnerud(return_X_y=True)
+    >>> MultiTaskLassoCV(alphas=4, cv=3).fit(X, y).mse_path_.shape
+    (4, 3)
+    """
+
+    path = staticmethod(lasso_path)
+
+    def __init__(
+        self,
+        *,
+        eps: float = 1e-3,
+        alphas: int | ArrayLike = 100,
+        fit_intercept: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        copy_X: bool = True,
+        cv: Any = None,
+        verbose: int = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        selection: str = "cyclic",
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+
+@namesake()
+class MultiTaskElasticNetCV(MultiTaskSearch):
+    """The model of :class:`sklearn.linear_model.MultiTaskElasticNetCV`, with a certificate.
+
+    Parameters
+    ----------
+    {l1 ratios}
+    {parameters}
+
+    Attributes
+    ----------
+    {choice}
+    {mse path}
+    {regressor}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_linnerud
+    >>> from appa_learn.linear_model import MultiTaskElasticNetCV
+    >>> X, y = load_linnerud(return_X_y=True)
+    >>> MultiTaskElasticNetCV(alphas=4, cv=3).fit(X, y).coef_.shape
+    (3, 3)
+    """
+
+    path = staticmethod(enet_path)
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: float | ArrayLike = 0.5,
+        eps: float = 1e-3,
+        alphas: int | ArrayLike = 100,
+        fit_intercept: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        cv: Any = None,
+        copy_X: bool = True,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        selection: str = "cyclic",
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())

@@ -1,0 +1,199 @@
+"""PoissonRegressor, GammaRegressor and TweedieRegressor."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils import Tags
+
+from ..._schedules import AcceleratedAPPA
+from ..base import LinearRegressor
+from ..base.parameters import Rule, integer, number, one_of
+from ..fitting import Specification
+from .base import Namesake, gap_tolerance
+from .docs import namesake
+from .originals import default_of
+
+_SOLVER = default_of("PoissonRegressor", "solver")
+
+
+class GeneralizedLinear(Namesake, LinearRegressor):
+    """Half the mean deviance of a Tweedie distribution, plus the elastic net."""
+
+    _targets, _flattens_column, _ample_iterations = "one", True, 100
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        "link": one_of("auto", "identity", "log"),
+        "max_iter": integer(1),
+        "power": number(np.isfinite, "a finite number"),
+        "solver": one_of(
+            "auto", "lbfgs", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"
+        ),
+    }
+    power: float
+    link = "log"
+
+    def _translate(self) -> Specification:
+        terms = {"loss": self._loss(), "power": self.power, "tol": gap_tolerance(self.tol)}
+        return Specification(self, schedule=AcceleratedAPPA, **terms)
+
+    def _loss(self) -> str:
+        link = self.link if self.link != "auto" else "log" if self.power > 0 else "identity"
+        if link == "log" and 1 <= self.power <= 2:
+            return "tweedie"
+        if link == "identity" and self.power == 0:
+            return "squared_error"
+        raise ValueError(
+            f"power={self.power} with the {link} link has an objective that is not convex for all "
+            "coefficients, so no optimum can be proved. Use a power from 1 to 2 with the log link, "
+            "power=0 with the identity, or scikit-learn's sklearn.linear_model.TweedieRegressor."
+        )
+
+    def _blank_original(self) -> Any:
+        # Only `fit` can give the original its private record of the link.
+        model = super()._blank_original()
+        if hasattr(model, "power"):
+            model.set_params(power=self.power, link=self.link)
+        return model.fit(np.zeros((1, 1)), np.ones(1))
+
+    def _exported_params(self) -> dict[str, Any]:
+        params = super()._exported_params()
+        if _SOLVER != "auto" and self.solver != "newton-cholesky":
+            params["solver"] = _SOLVER  # scikit-learn 1.9 has only these two
+        return params
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = number(lambda v: v > 0, "").accepts(self.power)
+        return tags
+
+
+@namesake()
+class PoissonRegressor(GeneralizedLinear):
+    """The model of :class:`sklearn.linear_model.PoissonRegressor`, with a certificate.
+
+    Minimises half the mean Poisson deviance at the mean ``exp(Xw + b)``, plus
+    ``alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)``.
+
+    Parameters
+    ----------
+    {gradient tol}
+    {parameters}
+
+    Attributes
+    ----------
+    {regressor}
+
+    Examples
+    --------
+    >>> from appa_learn.linear_model import PoissonRegressor
+    >>> model = PoissonRegressor(alpha=0.0).fit([[0.0], [1.0], [2.0]], [1.0, 2.0, 4.0])
+    >>> model.predict([[3.0]]).round(2)
+    array([8.])
+    """
+
+    power = 1.0
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        solver: str = _SOLVER,
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+
+@namesake()
+class GammaRegressor(GeneralizedLinear):
+    """The model of :class:`sklearn.linear_model.GammaRegressor`, with a certificate.
+
+    Minimises half the mean Gamma deviance at the mean ``exp(Xw + b)``, plus
+    ``alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)``.
+
+    Parameters
+    ----------
+    {gradient tol}
+    {parameters}
+
+    Attributes
+    ----------
+    {regressor}
+
+    Examples
+    --------
+    >>> from appa_learn.linear_model import GammaRegressor
+    >>> model = GammaRegressor(alpha=0.0).fit([[0.0], [1.0], [2.0]], [1.0, 2.0, 4.0])
+    >>> model.predict([[3.0]]).round(2)
+    array([8.])
+    """
+
+    power = 2.0
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        solver: str = _SOLVER,
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+
+@namesake()
+class TweedieRegressor(GeneralizedLinear):
+    """The model of :class:`sklearn.linear_model.TweedieRegressor`, with a certificate.
+
+    Minimises half the mean Tweedie deviance, plus
+    ``alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)``.
+
+    Parameters
+    ----------
+    power : float, default=0.0
+        0 is the normal distribution, 1 is Poisson, 2 is Gamma, and between those two lie the
+        compound Poisson-Gamma distributions.
+    link : {"auto", "identity", "log"}, default="auto"
+        It must be the identity at a power of 0 and the logarithm from 1 to 2, as "auto" is. Other
+        pairs are refused.
+    {gradient tol}
+    {parameters}
+
+    Attributes
+    ----------
+    {regressor}
+
+    Examples
+    --------
+    >>> from appa_learn.linear_model import TweedieRegressor
+    >>> model = TweedieRegressor(power=1.5, alpha=0.0).fit([[0.0], [1.0], [2.0]], [1.0, 2.0, 4.0])
+    >>> model.predict([[3.0]]).round(2)
+    array([8.])
+    """
+
+    def __init__(
+        self,
+        *,
+        power: float = 0.0,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        link: str = "auto",
+        solver: str = _SOLVER,
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())

@@ -1,0 +1,106 @@
+"""LogisticRegression."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._problem.sample import Sample
+from ..base.parameters import ClassWeight, Rule, Seed, integer, one_of
+from ..fitting import Specification
+from ..public.adapt_reg import LOGISTIC_SOLVERS, AdaptRegLogisticRegression
+from .base import RULES, Namesake, gap_tolerance
+from .docs import namesake
+from .originals import SINCE_1_10, default_of
+
+_C, _DUAL, _SCALING, _SOLVER = (
+    default_of("LogisticRegression", name) for name in ("C", "dual", "intercept_scaling", "solver")
+)
+
+
+class LogisticNamesake(Namesake):
+    """What LogisticRegression and LogisticRegressionCV share."""
+
+    _ample_iterations = 100
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        **RULES,
+        **AdaptRegLogisticRegression._rules,
+        "max_iter": integer(0),
+        "solver": one_of("auto", *LOGISTIC_SOLVERS),
+    }
+
+    def _exported_params(self) -> dict[str, Any]:
+        params = super()._exported_params()
+        if not SINCE_1_10 and self.solver in ("auto", "newton-cd", "newton-cd-gram"):
+            params["solver"] = "saga"  # the one that takes every penalty
+        return params
+
+
+@namesake()
+class LogisticRegression(LogisticNamesake, AdaptRegLogisticRegression):
+    """The model of :class:`sklearn.linear_model.LogisticRegression`, with a certificate.
+
+    Minimises ``C * sum of the losses + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2``, multinomial
+    for three or more classes. Any `solver` goes with any penalty, and the intercept is never
+    penalised. The parameters of scikit-learn 1.9 and 1.10 all work, under either version.
+
+    Parameters
+    ----------
+    penalty : {"l2", "l1", "elasticnet", None}, default="deprecated"
+        The older way to choose the penalty. It overrides `l1_ratio`, or if None the strength.
+    alpha : float, default=1.0
+        ``1 / C``. Set one or the other.
+    {gradient tol}
+    {parameters}
+
+    Attributes
+    ----------
+    {classifier}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from appa_learn.linear_model import LogisticRegression
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = LogisticRegression().fit(X, y)  # on unscaled columns
+    >>> model.converged_, round(model.score(X, y), 2)
+    (True, 0.96)
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "deprecated",
+        *,
+        alpha: float = 1.0,
+        C: float | str = _C,
+        l1_ratio: float | None = 0.0,
+        dual: bool | str = _DUAL,
+        tol: float = 1e-4,
+        fit_intercept: bool = True,
+        intercept_scaling: float | str = _SCALING,
+        class_weight: ClassWeight = None,
+        random_state: Seed = None,
+        solver: str = _SOLVER,
+        max_iter: int = 100,
+        verbose: int = 0,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        max_time: float | None = None,
+    ) -> None:
+        self._store(locals())
+
+    def _translate(self) -> Specification:
+        spec = super()._translate()
+        spec.tol = gap_tolerance(self.tol)
+        return spec
+
+    def _dtype(self, sample: Sample) -> Any:
+        return np.float64 if self.solver == "liblinear" else super()._dtype(sample)
+
+    def _exported_params(self) -> dict[str, Any]:
+        params, spec = super()._exported_params(), self._translate()
+        if SINCE_1_10:
+            params.update(l1_ratio=spec.l1_ratio, alpha=spec.alpha, C=_C)
+        elif self.alpha != 1 or isinstance(self.C, str):
+            params["C"] = 1 / self.alpha if self.alpha else np.inf
+        return params
