@@ -122,7 +122,8 @@ class Certificate:
         if len(self._free) and self.affordable:
             due = status.estimate * self._shortfall <= target
             if due or self._spent + self.balancing_work <= 0.1 * status.work:
-                self._balance(candidate, free)
+                if not (self._balance(candidate, free) or problem.loss.smooth):
+                    self._balance(self._loosened(candidate, status), free)
                 if due:
                     # The next attempt waits until the estimate has fallen by what this one lacked.
                     lacking = (status.objective - self.lower_bound) / max(status.estimate, 1e-300)
@@ -139,6 +140,8 @@ class Certificate:
 
     def tighten_iteratively(self, candidate: Candidate, status: FitStatus) -> bool:
         """As `tighten` if not `affordable`, near the optimum. False if no bound is to be had."""
+        if not self.problem.penalty.has_conjugate:
+            return False
         if status.estimate * self._shortfall > status.target or self.correlation > self._retry_at:
             return True
         problem, bound, pass_work = self.problem, self.lower_bound, self.problem.data.pass_work
@@ -152,10 +155,7 @@ class Certificate:
             return True
 
         if not problem.loss.smooth:
-            # Most duals are at a bound, and too few are left to move. A share of `tol` frees them.
-            scale = 1 - min(status.target / status.objective, 1.0) / 2
-            duals = problem.data.map(shrink_duals, candidate.state, scale)
-            candidate = replace(candidate, state=duals, gradient=scale * candidate.gradient)
+            candidate = self._loosened(candidate, status)
         self._balance(candidate, problem.free[:, None] & problem.penalty.support(candidate.x), pay)
         if self.lower_bound > bound:
             lacking = (status.objective - self.lower_bound) / max(status.estimate, 1e-300)
@@ -164,6 +164,15 @@ class Certificate:
             self._failures += 1
             self._retry_at = max(self.correlation / 10, LEAST_CORRELATION)
         return self._failures < _ITERATIVE_ATTEMPTS
+
+    def _loosened(self, candidate: Candidate, status: FitStatus) -> Candidate:
+        """Under a loss with kinks, most duals are at a bound, and too few may be left to move.
+
+        Shrinking frees them, and costs the bound that share of the objective.
+        """
+        scale = 1 - min(max(status.target / status.objective, self.correlation), 1.0) / 2
+        duals = self.problem.data.map(shrink_duals, candidate.state, scale)
+        return replace(candidate, state=duals, gradient=scale * candidate.gradient)
 
     def awaited_estimate(self, objective: float, target: float) -> float:
         """The estimate below which `tighten_iteratively` will try again."""
@@ -185,7 +194,8 @@ class Certificate:
 
     def _balance(
         self, candidate: Candidate, chosen: Array, pay: Callable[[float], bool] | None = None
-    ) -> None:
+    ) -> bool:
+        """Returns whether the duals could be balanced."""
         count = int(np.count_nonzero(chosen.any(axis=1)))
         cost = 0.0 if pay else self._cost(count, candidate)
         self._spent += cost
@@ -205,6 +215,7 @@ class Certificate:
             bound = self._dual_value(x, balanced.duals, balanced.gradient)[0]
             bound -= inner(np.abs(residual), reach[self._free])
             self.lower_bound = max(self.lower_bound, bound)
+        return balanced is not None
 
     def _dual_value(
         self, x: Array, duals: RowState, gradient: Array, held: Array | None = None

@@ -33,7 +33,7 @@ class StoppingRule:
         self.verdict: str | None = None
         self._last: Candidate | None = None
         self._idle_checks = self._checks = 0
-        self._record = np.inf
+        self._records = np.full(2, np.inf)
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
         if problem.loss.accurate_near_zero and not any_of(problem.free[:-1]):
             self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
@@ -134,14 +134,19 @@ class StoppingRule:
             return "optimality_test"
         if self.gap <= self.target:
             return "gap"
-        measure = self.gap + self.estimate
-        self._idle_checks = 0 if measure < 0.999 * self._record else self._idle_checks + 1
-        self._record = measure if self._idle_checks == 0 else self._record
+        self._count_idle_check()
         # An ill-conditioned problem's rounding level is higher, and shows as an end to progress.
         if self._idle_checks >= 20 and self.gap <= 1e-16 * self.problem.data.loss_scale:
             self._floor = self.gap
             return "gap"
         return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None
+
+    def _count_idle_check(self) -> None:
+        """Until duals can be balanced, only the estimate shows progress."""
+        measures = self.gap, max(self.estimate, self.target)
+        fell = [now < 0.999 * record for now, record in zip(measures, self._records, strict=True)]
+        self._records = np.where(fell, measures, self._records)
+        self._idle_checks = 0 if any(fell) else self._idle_checks + 1
 
     def _may_separate(self, loss: float) -> bool:
         problem = self.problem
