@@ -2,8 +2,9 @@
 
 from appa_learn._problem import Penalty
 from appa_learn._problem.group_lasso import GroupLasso
+from appa_learn._problem.total_variation import TotalVariation
 
-__all__ = ["GroupLasso", "Penalty"]
+__all__ = ["GroupLasso", "Penalty", "TotalVariation"]
 
 # Pickles and reprs name the public path, so the modules behind it are free to move.
 for _name in __all__:

@@ -88,9 +88,7 @@ class Certificate:
         duals and the held columns.
         """
         geometry = self.problem.geometry
-        size = self.problem.data.total(rowwise.dual_distance, candidate.state, None) ** 0.5
-        # What rounding may leave of a gradient that is zero in exact arithmetic.
-        self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
+        size = self._measure_noise(candidate)
         x, gradient, penalty = candidate.x, candidate.gradient, self.problem.penalty
         if penalty.has_conjugate:
             held = self._free
@@ -109,21 +107,26 @@ class Certificate:
         estimate = max(objective - relaxed, 0.0) + objective * self.correlation**2
         return min(estimate, objective - self.lower_bound)
 
+    def _measure_noise(self, candidate: Candidate) -> float:
+        """Note what rounding may leave of a gradient that is zero. Returns the duals' norm."""
+        geometry = self.problem.geometry
+        size = self.problem.data.total(rowwise.dual_distance, candidate.state, None) ** 0.5
+        self._noise = EPSILON * (500 + 4 * geometry.n_rows**0.5) * size * geometry.spread
+        return size
+
     def tighten(self, candidate: Candidate, status: FitStatus) -> None:
         """After `inspect`, pay for a better bound if it may meet the target, or if it is cheap.
 
         Cheap means that all such bounds together stay a small share of the fit's own work.
         """
-        problem, x, target = self.problem, candidate.x, status.target
-        if not problem.penalty.has_conjugate:
+        target = status.target
+        if not self.problem.penalty.has_conjugate:
             return
-        support = problem.penalty.support(x)
-        free = problem.free[:, None] & support
         if len(self._free) and self.affordable:
             due = status.estimate * self._shortfall <= target
             if due or self._spent + self.balancing_work <= 0.1 * status.work:
-                if not (self._balance(candidate, free) or problem.loss.smooth):
-                    self._balance(self._loosened(candidate, status), free)
+                if not (self._balance_free(candidate) or self.problem.loss.smooth):
+                    self._balance_free(self._loosened(candidate, status))
                 if due:
                     # The next attempt waits until the estimate has fallen by what this one lacked.
                     lacking = (status.objective - self.lower_bound) / max(status.estimate, 1e-300)
@@ -132,11 +135,19 @@ class Certificate:
         # plain one can lag by many orders: on unscaled columns or with a weak penalty.
         budget = (0.4 if status.progress <= target else 0.1) * status.work - self._spent
         if status.objective - self.lower_bound > target and budget > 2 * CALL_WORK:
-            active = free | (support & (x != 0))
-            count = int(np.count_nonzero(active.any(axis=1)))
-            possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
-            if possible and self._cost(count, candidate) <= budget:
-                self._balance(candidate, active)
+            self._balance_active(candidate, budget)
+
+    def _balance_free(self, candidate: Candidate) -> bool:
+        free = self.problem.free[:, None] & self.problem.penalty.support(candidate.x)
+        return self._balance(candidate, free)
+
+    def _balance_active(self, candidate: Candidate, budget: float) -> None:
+        problem, x = self.problem, candidate.x
+        active = problem.penalty.support(x) & (problem.free[:, None] | (x != 0))
+        count = int(np.count_nonzero(active.any(axis=1)))
+        possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
+        if possible and self._cost(count, candidate) <= budget:
+            self._balance(candidate, active)
 
     def tighten_iteratively(self, candidate: Candidate, status: FitStatus) -> bool:
         """As `tighten` if not `affordable`, near the optimum. False if no bound is to be had."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numbers import Real
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
@@ -62,6 +64,18 @@ class Penalty(BaseEstimator):
     def _term(self, n_features: int) -> PenaltyTerm:
         """Check the parameters, and return the penalty at strength one."""
         return CustomTerm(self, n_features, 1.0)
+
+
+def check_term_weights(penalty: Penalty) -> tuple[float, float]:
+    """The `l1` and `l2` of a penalty that has them."""
+    for name in ("l1", "l2"):
+        value = getattr(penalty, name)
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < np.inf):
+            raise ValueError(
+                f"{type(penalty).__name__}'s `{name}` must be a finite number of at least 0, not "
+                f"{value!r}."
+            )
+    return float(penalty.l1), float(penalty.l2)
 
 
 class CustomTerm(PenaltyTerm):

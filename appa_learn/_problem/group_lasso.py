@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._kernels.group_norms import group_thresholds, shrink_groups
 from .arrays import Array, inner
 from .caching import cached_property
-from .custom_penalty import Penalty
+from .custom_penalty import Penalty, check_term_weights
 from .penalty import PenaltyTerm
 
 
@@ -58,16 +57,12 @@ class GroupLasso(Penalty):
         self.l2 = l2
 
     def _term(self, n_features: int) -> PenaltyTerm:
-        for name, value in (("l1", self.l1), ("l2", self.l2)):
-            if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < np.inf):
-                raise ValueError(
-                    f"GroupLasso's `{name}` must be a finite number of at least 0, not {value!r}."
-                )
+        l1, l2 = check_term_weights(self)
         labels = np.arange(n_features) if self.groups is None else _labels(self.groups, n_features)
         sizes = np.bincount(labels)
         weights = np.sqrt(sizes) if self.weights is None else _weights(self.weights, len(sizes))
         members, starts = np.argsort(labels, kind="stable"), np.append(0, np.cumsum(sizes))
-        return GroupTerm(GroupNorms(labels, members, starts, weights, float(self.l1)), self.l2)
+        return GroupTerm(GroupNorms(labels, members, starts, weights, l1), l2)
 
 
 def _labels(groups: Any, n_features: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Array, inner
 from .caching import cached_property
+from .graph import Graph
 
 
 class Coordinatewise(NamedTuple):
@@ -43,6 +44,8 @@ class PenaltyTerm(ABC):
     has_conjugate = True
     # Whether it ties the columns of a 2-D y together, so that they make one problem.
     joins_targets = False
+    # Whether h is the total variation on a `graph`, and whether that is more than a chain.
+    fuses = branches = False
     # If h is separable, the penalty is `strength` times `unit`, which its scaled copies share.
     unit: Coordinatewise | None = None
     strength: float
@@ -54,7 +57,10 @@ class PenaltyTerm(ABC):
     @property
     @abstractmethod
     def free(self) -> Array:
-        """A mask of the rows of x on which the penalty has no hold, though a constraint may."""
+        """A mask of the rows of x on which the penalty has no hold, though a constraint may.
+
+        If it `fuses`, they are free only to move with all that they are connected to.
+        """
 
     @property
     def smooth(self) -> bool:
@@ -65,6 +71,15 @@ class PenaltyTerm(ABC):
     def selects(self) -> bool:
         """Whether h penalises anything, and at some finite strength sets all of that to zero."""
         return False
+
+    @property
+    def clears_features(self) -> bool:
+        """Whether, if it `selects`, some finite strength leaves no feature in the model."""
+        return not self.free[:-1].any()
+
+    def graph(self, width: int) -> Graph:
+        """If it `fuses`, h for an x with this many columns."""
+        raise NotImplementedError
 
     @property
     def coordinatewise(self) -> Coordinatewise | None:

@@ -16,7 +16,7 @@ from .objective import Problem
 from .rowwise import dual_freedom
 
 # Newton's steps reach rounding level in a few rounds, unless duals keep meeting their bounds.
-_ROUNDS = 8
+ROUNDS = 8
 # A Newton matrix on more coefficients than this would cost more than most fits.
 MOST_BALANCED = 1500
 # What one round asks of conjugate gradients. More would be wasted if duals meet their bounds.
@@ -40,7 +40,7 @@ def _freedom_matrix(block: Block, duals: RowState, columns: Array) -> tuple[RowS
     return state, curvature_matrix(block, state, columns)
 
 
-def _move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, Array]:
+def move_duals(block: Block, state: RowState, step: Array) -> tuple[RowState, Array]:
     freedom = state.curvature
     u = state.u - block.loss.times_curvature(freedom, block.design.margins(step))
     block.apply(losses.make_feasible, u)
@@ -89,7 +89,7 @@ def balance(
     system: IterativeSystem | None = None
     # Without an L2 term, a gradient past its threshold would force all duals to shrink.
     watched = free if only_free else problem.geometry.live[:, None] & (penalty.ridge == 0)
-    for rounds in range(_ROUNDS + 1):
+    for rounds in range(ROUNDS + 1):
         excess = penalty.excess(-gradient)
         unbalanced = watched & (np.abs(excess) > noise)
         if not (unbalanced & free).any():
@@ -110,7 +110,7 @@ def balance(
         size = np.abs(slope).max(initial=0.0)
         if size == 0:
             return Balanced(x, duals, gradient, rounds)
-        if rounds == _ROUNDS:
+        if rounds == ROUNDS:
             break
         solved, step = np.zeros(len(kept)), problem.zeros()
         if too_many and pay is not None:
@@ -136,7 +136,7 @@ def balance(
         worst = size
         step[columns] = solved.reshape(-1, width) / spread
         x = x - step
-        duals, gradient = data.run(_move_duals, duals, step)
+        duals, gradient = data.run(move_duals, duals, step)
     if found is None and width == 1 and not problem.free[:-1].any():
         duals, gradient = data.run(_shrink_one_side, duals, *data.total(_side_sums, duals))
         return Balanced(x, duals, gradient, rounds + 1)

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels.newton import Newton
-from .._problem import Candidate, Certificate, Problem, rowwise
+from .._problem import Candidate, Problem, rowwise
 from .._problem.arrays import EPSILON, Array, any_of, inner
 from .._problem.certificate import CALL_WORK, LEAST_CORRELATION, FitStatus
+from .._problem.fused_certificate import make_certificate
 from .._solvers.run import Run
 
 # A kernel's gap may lag for this many stages that gain nothing, before duals are repaired.
@@ -26,7 +27,7 @@ class StoppingRule:
         interrupted: Callable[[], bool],
     ) -> None:
         self.problem, self.tol = problem, tol
-        self.certificate = Certificate(problem, interrupted)
+        self.certificate = make_certificate(problem, interrupted)
         self.x, self.objective = x, objective
         # An estimate of the gap that needs no extra pass; see `Certificate.inspect`.
         self.estimate = objective

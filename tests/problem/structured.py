@@ -9,7 +9,7 @@ from scipy import sparse
 
 from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_loss
 from appa_learn._problem.bounds import within_bounds
-from appa_learn.penalties import GroupLasso, Penalty
+from appa_learn.penalties import GroupLasso, Penalty, TotalVariation
 from tests import reference
 from tests.kernels.plain import EPSILON, N_CLASSES, QUANTILE, core_loss
 from tests.problem.cases import Case, _draw
@@ -17,6 +17,10 @@ from tests.problem.cases import Case, _draw
 ALPHA = 0.04
 GROUPS = np.array([3, 0, 3, 1, 1, 7, 0, 1, 5, 7])
 WEIGHTS = np.array([1.0, 0.0, 2.0, 0.5, 3.0])
+CHAIN = [(j, j + 1) for j in range(9)]
+GRID = [pair for pair in CHAIN if pair != (4, 5)] + [(j, j + 5) for j in range(5)]
+# A cycle with a tail, a triangle with a double side, a loop, and a column on its own.
+EDGES = [(0, 3), (3, 4), (7, 4), (7, 0), (9, 7), (1, 5), (5, 6), (6, 1), (6, 5), (2, 2), (8, 9)]
 LOWER = np.array([-np.inf, -0.1, 0.2, 0.05, -np.inf, 0, -1e3, -0.3, -np.inf, -0.02])
 UPPER = np.array([0.3, np.inf, 0.2, np.inf, -0.1, 0.1, 1e3, 0, np.inf, np.inf])
 
@@ -64,6 +68,13 @@ def _grouped(groups, weights, l1=0.0, l2=0.0):
     return GroupLasso(groups, weights, l1, l2)._term(10), value, -np.inf, np.inf
 
 
+def _fused(pairs, l1=0.0, l2=0.0, **layout):
+    def value(W):
+        return sum(cp.sum(cp.abs(W[i] - W[j])) for i, j in pairs) + _elastic(W, l1, l2)
+
+    return TotalVariation(l1=l1, l2=l2, **layout)._term(10), value, -np.inf, np.inf
+
+
 def _bounded(l1, l2):
     term = within_bounds(elastic_net(10, l1 + l2, l1 / (l1 + l2 or 1)), LOWER, UPPER)
     return term, lambda W: _elastic(W, l1, l2), LOWER[:, None], UPPER[:, None]
@@ -76,6 +87,10 @@ PENALTIES = {
     "free_group": _grouped(GROUPS, WEIGHTS),
     "sparse_groups": _grouped(GROUPS, WEIGHTS, l1=0.5),
     "ridged_groups": _grouped(GROUPS, WEIGHTS, l1=0.2, l2=0.5),
+    "chain": _fused(CHAIN),
+    "sparse_grid": _fused(GRID, l1=0.3, shape=(2, 5)),
+    "graph": _fused(EDGES, edges=EDGES),
+    "ridged_graph": _fused(EDGES, l2=0.5, edges=EDGES),
     "box": _bounded(0, 0),
     "l1_box": _bounded(1, 0),
     "elastic_box": _bounded(0.5, 0.5),

@@ -43,7 +43,7 @@ def alpha_grid(
 def _largest_strength(fitter: Fitter, number: int, problem: Problem) -> float:
     """Return the strength from which the penalty removes all that it can."""
     penalty, strength = problem.penalty, problem.largest_strength()
-    if strength == 0 or not penalty.free[:-1].any():
+    if strength == 0 or penalty.clears_features:
         return strength
     least = penalty.nonsmooth_value(penalty.project(problem.zeros()))
 
@@ -63,7 +63,9 @@ def _largest_strength(fitter: Fitter, number: int, problem: Problem) -> float:
     # Unpenalised features change the gradient, so it is taken again once they have been fitted.
     strength, x = raised(strength)
     refitted = problem.largest_strength(x)
-    return raised(1.01 * refitted)[0] if 0 < refitted < strength / 2 else strength
+    # Fused levels are always fitted, so there the first guess is seldom close.
+    loose = 0 < refitted < strength / (1.01 if penalty.fuses else 2)
+    return raised(1.01 * refitted)[0] if loose else strength
 
 
 def _ridge_range(tasks: Tasks, penalty: PenaltyTerm, eps: float) -> tuple[float, float]:

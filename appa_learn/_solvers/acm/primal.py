@@ -8,16 +8,22 @@ from typing import Any
 from ..._problem import Problem, rowwise
 from ..._problem.arrays import Array
 from ..run import Context, PrimalRun, Run
+from .flow_sweeps import FlowPlanner
+from .fused import FusedPlanner
 from .line_search import Line
 from .planner import Planner
 from .proximal import ProximalPlanner
 from .settings import Settings
 
 
-def make_planner(run: Run, settings: Settings) -> Planner | ProximalPlanner:
+def make_planner(run: Run, settings: Settings) -> Planner | ProximalPlanner | FlowPlanner:
     """The general path, or a faster one that suits the penalty."""
     if run.problem.penalty.kink is not None:
         return Planner(run, settings)
+    if run.problem.penalty.fuses and not settings.by_rule:
+        return FusedPlanner(run, settings)
+    if run.problem.penalty.branches:
+        return FlowPlanner(run, settings)
     return ProximalPlanner(run, settings)
 
 
@@ -38,7 +44,7 @@ class ACMRun(PrimalRun):
         self._gains: list[float] = []
 
     @cached_property
-    def planner(self) -> Planner | ProximalPlanner:
+    def planner(self) -> Planner | ProximalPlanner | FlowPlanner:
         return make_planner(self, self.settings)
 
     def step(self) -> float:
