@@ -1,5 +1,7 @@
 """The two worker processes that the Dask benchmarks run on, and data spread over them."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
@@ -8,6 +10,16 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster, wait
+
+# These pin OpenBLAS to a slow kernel.
+_SLOW_BLAS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+
+
+def restart_without_slow_blas() -> None:
+    """Run this command again without those variables, as BLAS has read them already."""
+    if any(name in os.environ for name in _SLOW_BLAS):
+        kept = {name: value for name, value in os.environ.items() if name not in _SLOW_BLAS}
+        os.execve(sys.executable, sys.orig_argv, kept)
 
 
 @contextmanager

@@ -5,10 +5,8 @@ cache, from ``dask_requirements.txt``.
 """
 
 import argparse
-import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import time
 import venv
@@ -17,13 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cache import cached
-from benchmarks.dask_cluster import spread, two_workers
+from benchmarks.dask_cluster import restart_without_slow_blas, spread, two_workers
 from benchmarks.datasets import load
 from benchmarks.races import RACES, Race, objective, our_estimator
 from benchmarks.tables import Table, number, publish, verdict
 
 NAMES = ("logistic-fashion", "logistic-flights")
-_SLOW_BLAS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _HERE = Path(__file__).parent
 
 
@@ -101,8 +98,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if any(name in os.environ for name in _SLOW_BLAS):
-        # BLAS has read them already, so start again without.
-        kept = {name: value for name, value in os.environ.items() if name not in _SLOW_BLAS}
-        os.execve(sys.executable, sys.orig_argv, kept)
+    restart_without_slow_blas()
     main()
