@@ -11,6 +11,7 @@ from .._solvers.acm.planner import gram_fits
 from .._solvers.acm.primal import ACMRun
 from .._solvers.acm.settings import Settings
 from .._solvers.auto import Auto
+from .._solvers.needs import SOFT_THRESHOLD
 from .._solvers.run import Context, Run
 from .asdca import ChunkedASDCARun
 from .column_acm import ColumnACMRun
@@ -43,7 +44,8 @@ class OnChunks(Solver):
             return RowACMRun(problem, x, context, settings)
         by_columns = chunked(problem).design.chunked_by_columns
         fits = gram_fits(problem.geometry.size * problem.loss.width, settings)
-        if (settings.by_rule and (by_columns or not fits)) or (by_columns and not fits):
+        wanted = (by_columns or not fits) if settings.by_rule else (by_columns and not fits)
+        if wanted and SOFT_THRESHOLD.is_met(problem):
             return ColumnACMRun(problem, x, context, settings)
         return ACMRun(problem, x, context, settings)
 

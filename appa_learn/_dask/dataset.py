@@ -100,6 +100,12 @@ class ChunkedData(Dataset):
         sums, below, above = cluster.total(cluster.map(_describe_target, y, design.weights, loss))
         self.busy_seconds, self.overhead_seconds = 0.0, perf_counter() - began
         self._adopt(loss, Targets(sums, -below.value, above.value))
+        if loss.robust:
+            self._discount_outliers(
+                lambda function, value: cluster.total(
+                    cluster.map(function, y, design.weights, value)
+                )
+            )
         self._y = cluster.map(np.subtract, y, self.offset) if self._moves_y else y
         self.forget()
 

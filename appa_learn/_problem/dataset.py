@@ -18,6 +18,9 @@ from .losses import Loss, Targets
 State = TypeVar("State")
 Totals = TypeVar("Totals")
 
+# Enough to tell the bulk of y from its outliers.
+_SAMPLED_TARGETS = 2000
+
 
 @dataclass(frozen=True)
 class RowState:
@@ -112,6 +115,17 @@ class Dataset(ABC):
         self.loss = loss.for_targets(targets)
         self.offset, self.first_intercept = self.loss.locate(targets, self.geometry)
 
+    def _discount_outliers(self, total: Callable[[Callable[..., Any], float], Any]) -> None:
+        """`total(function, value)` sums ``function(y, weights, value)`` over the blocks."""
+        stride = 1 + self.geometry.n_rows // _SAMPLED_TARGETS
+        sample = np.concatenate(total(_sample_targets, stride))
+        median = quantile(sample, 0.5) * self.geometry.centred
+        bulk = 3 * quantile(np.abs(sample - median), 0.9)
+        spread = total(_mean_distance, median)
+        if 0 < bulk < spread:
+            self.bulk_share = bulk / spread
+            self.offset = median if self.geometry.centred else self.offset
+
     @property
     def _moves_y(self) -> bool:
         return isinstance(self.offset, np.ndarray) or self.offset != 0
@@ -163,6 +177,14 @@ class Dataset(ABC):
         return (per_entry * geometry.entries + 20 * geometry.n_rows) * self.loss.width
 
 
+def _sample_targets(y: Array, weights: Array, stride: int) -> list[Array]:
+    return [y[weights > 0][::stride].ravel()]
+
+
+def _mean_distance(y: Array, weights: Array, centre: float) -> float:
+    return inner(weights, np.abs(y - centre))
+
+
 def _constant_loss(block: Block, intercept: Array) -> float:
     z = np.empty((len(block.y), len(intercept)))
     z[:] = intercept
@@ -183,18 +205,8 @@ class LocalData(Dataset):
         self.geometry = design.geometry
         self._adopt(loss, Targets(loss.target_sums(y, design.weights), smallest(y), largest(y)))
         if loss.robust:
-            self._discount_outliers(y, design)
+            self._discount_outliers(lambda function, value: function(y, design.weights, value))
         self._block = Block(design, y - self.offset if self._moves_y else y, self.loss)
-
-    def _discount_outliers(self, y: Array, design: Design) -> None:
-        active = y if self.geometry.n_rows == len(y) else y[design.active_rows]
-        sample = active[:: 1 + len(active) // 2000].ravel()
-        median = quantile(sample, 0.5) * self.geometry.centred
-        bulk = 3 * quantile(np.abs(sample - median), 0.9)
-        spread = inner(design.weights, np.abs(y - median))
-        if 0 < bulk < spread:
-            self.bulk_share = bulk / spread
-            self.offset = median if self.geometry.centred else self.offset
 
     @property
     def block(self) -> Block:

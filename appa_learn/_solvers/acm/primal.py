@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 from ..._problem import Problem, rowwise
 from ..._problem.arrays import Array
+from ..._problem.caching import cached_property
 from ..run import Context, PrimalRun, Run
 from .flow_sweeps import FlowPlanner
 from .fused import FusedPlanner
