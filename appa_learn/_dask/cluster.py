@@ -212,25 +212,33 @@ class Cluster:
             yield
 
     @contextmanager
-    def attempt(self) -> Iterator[None]:
+    def attempt(self, adopted: Iterable[Spread]) -> Iterator[set[Spread]]:
         """A `scope` whose values lose long histories. Its caller must expect `StateLost`."""
         self._place.attempting = True
         try:
-            with self.scope():
-                yield
+            with self.scope(adopted) as spared:
+                yield spared
         finally:
             self._place.attempting = False
 
     @contextmanager
-    def scope(self) -> Iterator[None]:
-        """Free at its end all that was made inside, which cycles or a traceback would keep."""
-        outer, owned = self._place.owner, WeakSet[Spread]()
+    def scope(self, adopted: Iterable[Spread] = ()) -> Iterator[set[Spread]]:
+        """Free at its end all that was made inside, which cycles or a traceback would keep.
+
+        It frees the `adopted` too. What the caller adds to the given set passes to the outer scope.
+        """
+        outer, owned, spared = self._place.owner, WeakSet(adopted), set[Spread]()
         self._place.owner = owned
         try:
-            yield
+            yield spared
+            if any(spread in self._unsent for spread in spared):
+                # Their tasks must hold on to their inputs before those are freed.
+                self._send()
         finally:
             self._place.owner = outer
-            for spread in list(owned):
+            for spread in spared:
+                self._own(spread)
+            for spread in set(owned) - spared:
                 self._backend.release(spread.parts)
                 self._unsent.discard(spread)
                 self._expendable.discard(spread)

@@ -17,6 +17,7 @@ from .._problem.dataset import Block
 from .._problem.design import Design, Geometry
 from .._problem.gram import curvature_matrix
 from .._problem.losses import Targets
+from .backends import StateLost
 from .cluster import Spread
 from .design import ChunkedDesign, assemble
 from .questions import Question, answer, can_be_foreseen, likely_questions, reads_X
@@ -45,6 +46,11 @@ class Handle:
     def __init__(self, spread: Spread) -> None:
         self.spread = spread
         self.answers: dict[Question, Any] = {}
+
+    @property
+    def alive(self) -> bool:
+        """False once the solve that made it has freed it."""
+        return len(self.spread) > 0
 
 
 def _weakly(question: Question) -> Question:
@@ -107,14 +113,10 @@ class ChunkedData(Dataset):
                 )
             )
         self._y = cluster.map(np.subtract, y, self.offset) if self._moves_y else y
-        self.forget()
+        self._last_curvature: Callable[[], Handle | None] = lambda: None
 
     def with_features(self, function: Callable[[Design], Any]) -> ChunkedData:
         return ChunkedData(self.design.with_features(function), self._y, self.loss)
-
-    def forget(self) -> None:
-        """Called when a solve begins, as the states of the last one are gone."""
-        self._last_curvature: Callable[[], Handle | None] = lambda: None
 
     @property
     def n_chunks(self) -> int:
@@ -126,7 +128,8 @@ class ChunkedData(Dataset):
         """The new duals are compared with those among the arguments and in `compare`."""
         began = perf_counter()
         others = [item for item in (*arguments, *compare) if isinstance(item, Handle)]
-        questions = likely_questions(others, self._last_curvature())
+        curvature = self._last_curvature()
+        questions = likely_questions(others, curvature if curvature and curvature.alive else None)
         functions, extra = zip(*questions, strict=True)
         handle = Handle(self._start(_Job(function, functions, self.loss, True), arguments + extra))
         # The reports are split off where they lie, so that no state travels with them.
@@ -160,6 +163,8 @@ class ChunkedData(Dataset):
         return Handle(self._start(_Job(function, (), self.loss, True), arguments))
 
     def _start(self, job: _Job, arguments: Sequence[Any]) -> Spread:
+        if not all(item.alive for item in arguments if isinstance(item, Handle)):
+            raise StateLost("A state of an earlier solve has been freed.")
         given = (item.spread if isinstance(item, Handle) else item for item in arguments)
         X, *rest = self.design.ingredients
         return self.cluster.map(job, self._y, X if reads_X(job.function) else None, *rest, *given)

@@ -22,7 +22,8 @@ from .._schedules.schedule import Schedule
 from .._solvers import Solver
 from .backends import StateLost
 from .choice import OnChunks
-from .dataset import ChunkedData, chunked
+from .cluster import Spread
+from .dataset import ChunkedData, Handle, chunked
 
 # Losses of state in a row, with no stage finished in between, after which the fit gives up.
 _MOST_FAILURES = 5
@@ -55,6 +56,7 @@ class _Logbook:
 
     def resume(self) -> None:
         self.note("a worker died with part of the solver's state; resuming from the best model")
+        self.start = self.start and Start(self.start.coef, self.start.intercept)
         if self.rows:
             self._carried = {name: self.rows[-1][name] for name in _CUMULATIVE}
 
@@ -75,11 +77,13 @@ def solve(
     while True:
         stages = len(log.rows)
         left = replace(limits, max_stages=limits.max_stages - stages)
-        data.forget()
         try:
-            with data.cluster.attempt():
+            with data.cluster.attempt(_states_left(log.start)) as spared:
                 settings = schedule, knobs, OnChunks(solver), left
                 solution = schedules.solve(problem, *settings, rng, log.start, log)
+                # The next solve on a path takes over this one's duals and curvature.
+                onward = solution.start if limits.n_solves > 1 else None
+                spared.update(_states_left(onward))
         except StateLost:
             failures = 1 if len(log.rows) > stages else failures + 1
             if failures >= _MOST_FAILURES:
@@ -88,7 +92,15 @@ def solve(
         else:
             history = {name: np.array([row[name] for row in log.rows]) for name in log.rows[0]}
             ending = solution.coef, solution.intercept, solution.objective, solution.lower_bound
-            return replace(solution, history=history).revised(*ending)
+            solution = replace(solution, history=history).revised(*ending)
+            return replace(solution, start=onward or solution.start)
+
+
+def _states_left(start: Start | None) -> list[Spread]:
+    """Those that a solve left for the next, by themselves or as an attribute of what it left."""
+    left = [] if start is None else list(start.left.values())
+    left += [value for item in left for value in getattr(item, "__dict__", {}).values()]
+    return [item.spread for item in left if isinstance(item, Handle)]
 
 
 solve_path = partial(schedules.solve_path, solve=solve)

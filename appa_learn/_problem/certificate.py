@@ -12,12 +12,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from . import rowwise
 from .arrays import EPSILON, Array, inner
+from .caching import cached_property
 from .dataset import RowState
 from .gram import BLAS_SPEED, row_gram_work
 from .objective import Problem

@@ -58,7 +58,7 @@ def solve_path(
     kernel behind, that goes on alone for as long as it certifies each strength.
     """
     length, basis = len(alphas), None
-    if problem.data.block is not None and alphas[-1] > 0:
+    if alphas[-1] > 0:
         basis = basis_for(problem.scaled(alphas[-1]), knobs, solver, length)
     factors = alphas if basis is None else alphas / alphas[-1]
     path = _Path(problem if basis is None else basis.rebased, factors, limits, observer)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._kernels.newton import Newton
 from .._problem import Problem, RowState, StageProblem
 from .._problem.arrays import Array
+from .._problem.caching import cached_property
 from .._solvers.run import Run
 
 
