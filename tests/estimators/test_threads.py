@@ -98,9 +98,9 @@ def test_a_blas_with_a_setting_per_thread_is_limited_in_every_job(monkeypatch):
         def set_num_threads(self, count):
             self.num_threads = count
 
-    library, controller = Library(), MagicMock()
-    controller().select().lib_controllers = [library]
-    monkeypatch.setattr(threads, "ThreadpoolController", controller)
+    library, find = Library(), MagicMock()
+    find().lib_controllers = [library]
+    monkeypatch.setattr(threads, "_find_blas", find)
     assert map_on_threads(lambda _: library.num_threads, 3, 2, threading.Event()) == [1, 1, 1]
     assert library.num_threads == 4
 
@@ -109,7 +109,7 @@ def test_a_blas_with_a_setting_per_thread_is_limited_in_every_job(monkeypatch):
 @pytest.mark.parametrize("n_jobs", [None, -1])
 def test_a_small_fit_starts_no_thread_and_inspects_nothing(model, n_jobs, monkeypatch):
     monkeypatch.undo()
-    for name in ("joblib", "ThreadpoolController", "ThreadPoolExecutor"):
+    for name in ("joblib", "_find_blas", "ThreadPoolExecutor"):
         monkeypatch.delattr(threads, name)
     assert clone(model).set_params(n_jobs=n_jobs).fit(*load("iris")).converged_
 

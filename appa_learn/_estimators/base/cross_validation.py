@@ -11,19 +11,14 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from ..._problem import PenaltyTerm
 from ..._problem.sample import LocalSample, Sample
 from ..fitting import Fitter, Tasks
+from ..fitting.condensing import Fold, condense
 from ..fitting.grid import alpha_grid, count_strengths
-from ..watching.callbacks import route_metadata, with_callbacks
+from ..fitting.threads import threads_pay
+from ..watching.callbacks import CallbackTask, route_metadata, with_callbacks
 from .held_out import HeldOutScore, make_scorer
 from .inputs import open_sample
 from .linear_model import LinearModel, callback_layout
 from .parameters import check_parameters, is_integer
-
-
-class Fold(NamedTuple):
-    number: int
-    # Positions, or masks that stay with the rows.
-    train: Any
-    test: Any
 
 
 class FoldResult(NamedTuple):
@@ -67,7 +62,7 @@ class CrossValidated(LinearModel):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
-            The features. X is never changed; each running fold copies its training rows.
+            The features. X is never changed; a running fold may copy its training rows.
             A Dask array or frame stays on its workers, where folds are masks.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The labels, or for a regressor one or more targets, which share one penalty.
@@ -103,17 +98,7 @@ class CrossValidated(LinearModel):
             fitter.expect((len(folds) * grids.size + 1) * tasks.count)
             root = self._open_callbacks(X, y, sample, routed, len(folds) + 1, False)
 
-            def job(number: int) -> FoldResult | None:
-                node = root and root.child("fold", number)
-                n_threads = max(1, fitter.n_threads // len(folds))
-                result = _try_fold(
-                    fitter, sample, folds[number], penalties, grids, score, n_threads
-                )
-                if node:
-                    node.end()
-                return result
-
-            results = [result for result in fitter.map(job, len(folds), fitter.n_threads) if result]
+            results = _try_folds(fitter, tasks, folds, penalties, grids, score, root)
             scores = np.stack([result.scores for result in results], axis=-1)
             row, column = choose(scores)
             alpha = float(grids[row, column])
@@ -197,26 +182,43 @@ def pose_fold(
     return tasks
 
 
-def _try_fold(
+def _try_folds(
     fitter: Fitter,
-    sample: Sample,
-    fold: Fold,
+    tasks: Tasks,
+    folds: list[Fold],
     penalties: list[PenaltyTerm],
     grids: np.ndarray,
     score: HeldOutScore,
-    n_threads: int,
-) -> FoldResult | None:
-    """Fit and score every path on the fold's training rows; None if cancelled."""
-    tasks = pose_fold(fitter, sample, fold, penalties[0], n_threads)
-    scores, leaders = np.empty(grids.shape), []
-    for row, penalty in enumerate(penalties):
-        path = fitter.path(tasks, penalty, grids[row], n_threads, fold.number)
-        if fitter.cancelled:
-            return None
-        scores[row] = score(path.coefs, path.intercepts, fold.test)
-        leader = scores[row].argmax()
-        leaders.append((path.coefs[leader].copy(), path.intercepts[leader]))
-    return FoldResult(scores, leaders[scores.max(axis=1).argmax()])
+    root: CallbackTask | None,
+) -> list[FoldResult]:
+    """Fit and score every path on each fold's training rows."""
+    sample, tested, spec, n_threads = tasks.sample, folds, fitter.spec, fitter.n_threads
+    # A solver that the user chose may have settings that count rows.
+    if spec.solver == "auto":
+        weakest = [penalty.scaled(grid[-1]) for penalty, grid in zip(penalties, grids, strict=True)]
+        if short := condense(tasks, folds, weakest, grids.size, spec.tol):
+            sample, folds = short
+            if not score.needs_positions:
+                score.source, tested = short
+            n_threads = n_threads if threads_pay(sample.X.size * sample.width, 1) else 1
+    each = max(1, n_threads // len(folds))
+
+    def job(number: int) -> FoldResult | None:
+        node = root and root.child("fold", number)
+        own = pose_fold(fitter, sample, folds[number], penalties[0], each)
+        scores, leaders = np.empty(grids.shape), []
+        for row, penalty in enumerate(penalties):
+            path = fitter.path(own, penalty, grids[row], each, number)
+            if fitter.cancelled:
+                return None
+            scores[row] = score(path.coefs, path.intercepts, tested[number].test)
+            leader = scores[row].argmax()
+            leaders.append((path.coefs[leader].copy(), path.intercepts[leader]))
+        if node:
+            node.end()
+        return FoldResult(scores, leaders[scores.max(axis=1).argmax()])
+
+    return [result for result in fitter.map(job, len(folds), n_threads) if result]
 
 
 def _has_weight(block: LocalSample, rows: np.ndarray) -> bool:

@@ -12,7 +12,8 @@ from sklearn.metrics import check_scoring
 
 from ..._problem import Loss
 from ..._problem.sample import LocalSample, Sample
-from .scores import BLOCK_VALUES, linear_scores, winning_class
+from .metrics import Metric, metric_of
+from .scores import BLOCK_VALUES, linear_scores, sum_over_rows, winning_class
 
 
 def make_scorer(estimator: Any) -> Any:
@@ -35,11 +36,13 @@ class HeldOutScore:
     """Scores paths on held-out rows of a sample. Higher is better.
 
     The default score is accuracy, or minus the loss's `held_out_error`. It takes one matrix
-    product for the whole path.
+    product for the whole path, and so do the scores of `metrics`.
     """
 
     def __init__(self, estimator: Any, sample: Sample, loss: Loss, routed: Any) -> None:
-        self._estimator, self._whole, self._loss = estimator, sample, loss
+        self._estimator, self._loss = estimator, loss
+        # Where the default score finds its rows.
+        self.source = sample
         self._scorer = make_scorer(estimator)
         self._metadata: dict[str, Any] = {}
         # Whether the scorer's metric turned out to take no sample weights.
@@ -49,6 +52,7 @@ class HeldOutScore:
         if self._scorer is None:
             return
         self._sample = sample.local
+        self._metric = metric_of(estimator)
         if routed is not None:
             self._metadata = {
                 name: self._sample.weights if value is sample.weights else value
@@ -66,9 +70,15 @@ class HeldOutScore:
     def __call__(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
         """Return a score for each model of a path."""
         if self._scorer is None:
-            sums = self._whole.on_blocks(_default_sums, test, self._loss, coefs, intercepts)
+            sums = self.source.on_blocks(_default_sums, test, self._loss, coefs, intercepts)
             merits, weights = zip(*sums, strict=True)
             return sum(merits) / sum(weights)
+        weights = self._metadata.get("sample_weight")
+        checked = weights is None or weights is self._sample.weights
+        if self._metric and checked and self._metadata.keys() <= {"sample_weight"}:
+            scores = self._by_metric(self._metric, coefs, intercepts, test)
+            if scores is not None:
+                return scores
         failures: list[Exception] = []
         scores = None
         for arguments in self._attempts(test):
@@ -83,6 +93,23 @@ class HeldOutScore:
         if scores is None:
             raise failures[0]
         return scores
+
+    def _by_metric(
+        self, metric: Metric, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray
+    ) -> np.ndarray | None:
+        held_out, parts = self._sample.rows(test), []
+        weighted = self._metadata.get("sample_weight") is not None
+        weights = held_out.weights if weighted else np.ones(len(test))
+        step = max(1, BLOCK_VALUES // (len(test) * coefs.shape[1]))
+        for first in range(0, len(coefs), step):
+            own = coefs[first : first + step].reshape(-1, coefs.shape[-1])
+            z = linear_scores(held_out.X, own, intercepts[first : first + step].ravel())
+            z = z.reshape(len(test), -1, coefs.shape[1])
+            part = metric(held_out.y, self._loss.inverse_link(z), weights)
+            if part is None:
+                return None
+            parts.append(part)
+        return np.concatenate(parts)
 
     def _attempts(self, test: np.ndarray) -> Iterator[_Arguments]:
         """Yield the test rows, then ways round the lack of a class, which some metrics refuse."""
@@ -162,7 +189,6 @@ def summed_merits(
     """
     z = linear_scores(block.X, coefs, intercepts.ravel()).reshape(-1, *intercepts.shape)
     if block.labels is None:
-        merits = -loss.held_out_error(block.y.reshape(len(z), 1, -1), z).mean(axis=-1)
-    else:
-        merits = winning_class(z) == block.y[:, None]
-    return merits.sum(axis=0) if block.weights is None else block.weights @ merits
+        errors = loss.held_out_error(block.y.reshape(len(z), 1, -1), z)
+        return np.add.reduce(sum_over_rows(block.weights, errors), axis=1) / -z.shape[-1]
+    return sum_over_rows(block.weights, winning_class(z) == block.y[:, None])

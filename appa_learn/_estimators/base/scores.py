@@ -33,6 +33,13 @@ def winning_class(scores: np.ndarray) -> np.ndarray:
     return (scores[..., 0] > 0).astype(np.intp) if scores.shape[-1] == 1 else scores.argmax(-1)
 
 
+def sum_over_rows(weights: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+    """Equal columns get equal sums, which BLAS does not promise, so that ties stay ties."""
+    if weights is None:
+        return np.add.reduce(values, dtype=np.float64)
+    return np.einsum("i,i...->...", weights, values)
+
+
 def count_hits(y: Any, predicted: np.ndarray, sample_weight: Any) -> tuple[float, float]:
     """Return the weight of the rows that are predicted right, and of all."""
     if sample_weight is not None and not np.any(sample_weight):

@@ -1,9 +1,11 @@
 """Run independent jobs on threads. The kernels release the GIL, and threads share X."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import joblib
@@ -43,13 +45,19 @@ class _SharedBlas:
     to_restore: list[tuple[Any, int]] = []
 
 
+@lru_cache(maxsize=1)
+def _find_blas(n_modules: int) -> ThreadpoolController:
+    """The search takes milliseconds, so it is made again only after an import."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[Callable[[], None]]:
     """Hold BLAS to one thread. Each new thread must first call the function that this yields.
 
     A setting for the whole process is put back when the last of any overlapping fits ends.
     """
-    blas = ThreadpoolController().select(user_api="blas")
+    blas = _find_blas(len(sys.modules))
     per_thread: set[Any] = set()
 
     def set_threads(counts: list[tuple[Any, int]]) -> None:

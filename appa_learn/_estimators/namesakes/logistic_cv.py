@@ -13,7 +13,7 @@ from ..._problem import PenaltyTerm, Problem, inputs
 from ..._problem.sample import Sample
 from ..._schedules import AdaptReg
 from ..base import CrossValidated, LinearClassifier
-from ..base.cross_validation import Fold, choose, pose_fold
+from ..base.cross_validation import choose, pose_fold
 from ..base.held_out import HeldOutScore
 from ..base.inputs import open_sample
 from ..base.parameters import (
@@ -33,6 +33,7 @@ from ..base.parameters import (
 )
 from ..fitting import Fit, Fitter, Specification, Tasks
 from ..fitting.as_given import restated
+from ..fitting.condensing import Fold
 from ..fitting.tasks import class_factors
 from ..watching.callbacks import route_metadata, with_callbacks
 from .base import gap_tolerance
@@ -258,9 +259,9 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         unweighted = routed is not None and "sample_weight" not in routed.scorer.score
         plain = self.scoring in (None, "warn", "accuracy")
         shown.n_features_in_ = sample.n_features
-        shown.scoring = (
-            None if plain and (sample.weights is None or not unweighted) else self._scorer()
-        )
+        shown.scoring = self.scoring
+        if plain:
+            shown.scoring = "accuracy" if unweighted and sample.weights is not None else None
         score = HeldOutScore(shown, sample, tasks.loss, routed)
         metadata = {} if routed is None else routed.splitter.split
         folds = self._split(self.cv, sample, metadata, score.needs_positions)
