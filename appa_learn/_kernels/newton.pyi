@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Newton(Workspace):
         live: np.ndarray,
         most_size: float,
         complete: bool,
+        norms: Any = None,
     ) -> None: ...
     def start(
         self,

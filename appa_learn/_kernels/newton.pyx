@@ -10,13 +10,16 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+from .block_descent cimport BlockDescent
 from .column_model cimport ColumnModel
 from .columns cimport Columns
+from .group_set cimport GroupSet
 from .hessian cimport Hessian
 from .margins cimport Conjugate, LinePoint, Margins
 from .model cimport face_end
 from .rows cimport clamp
 from .separable cimport Scales, Term, add_scales, l1_change, term_conjugate, term_value
+from .targets cimport TargetMargins, TargetsHessian
 from .working_set cimport WorkingSet, index_of
 from .workspace cimport Meter, Workspace, doubles
 
@@ -43,6 +46,9 @@ cdef class Newton(Workspace):
     cdef Margins rows
     cdef WorkingSet chosen
     cdef Hessian hessian
+    # If the penalty has norms of groups: `chosen` again, and what minimises its models.
+    cdef GroupSet groups
+    cdef BlockDescent descent
     cdef object arrays
     cdef readonly object unit
     cdef const double* unit_terms[4]
@@ -62,11 +68,17 @@ cdef class Newton(Workspace):
     cdef readonly bint still, balanced
 
     def __init__(
-        self, Meter meter, Columns design, Margins rows, live, double most_size, bint complete
+        self, Meter meter, Columns design, Margins rows, live, double most_size, bint complete,
+        norms=None,
     ):
         self.design, self.rows, self.complete = design, rows, complete
-        self.chosen = WorkingSet(meter, design, rows)
-        self.hessian = Hessian(meter, self.chosen, most_size)
+        if norms is None:
+            self.chosen = WorkingSet(meter, design, rows)
+        else:
+            self.chosen = self.groups = GroupSet(meter, design, rows, norms)
+            self.descent = BlockDescent(meter, self.groups)
+        hessian = TargetsHessian if isinstance(rows, TargetMargins) else Hessian
+        self.hessian = hessian(meter, self.chosen, most_size)
         self.arrays = [bytes(live), None]
         self.chosen.live = <const unsigned char*> <bytes> self.arrays[0]
         self.count, self.factor = design.size * rows.width, 1
@@ -206,6 +218,8 @@ cdef class Newton(Workspace):
             term.l2 = min(strength * self.unit_terms[1][j] * scale * scale, STRONGEST)
             if not self.chosen.size:
                 term.lower, term.upper = self.unit_terms[2][j] / scale, self.unit_terms[3][j] / scale
+        if self.groups is not None:
+            self.groups.strength = strength
         self.objective, self.lower_bound, self.rounding = INFINITY, 0, 0
 
     cdef int solve(self, double weight, double ahead, int most_steps) except -1 nogil:
@@ -277,7 +291,9 @@ cdef class Newton(Workspace):
             )
             term.l2 += self.weights[j]
             self.hessian.model.terms[c] = term
-        if not (self.hessian.formed or self.rows.piecewise or self.rows.width > 1):
+        if self.groups is None and not (
+            self.hessian.formed or self.rows.piecewise or self.rows.width > 1
+        ):
             self.restrain_flat_columns()
         return 0
 
@@ -308,9 +324,13 @@ cdef class Newton(Workspace):
         self.hessian.model.l1_value = self.l1_value
         self.hessian.model.enough = 0
         cdef bint certified = self.objective - self.lower_bound <= self.target * self.objective
-        if not (self.hessian.formed or self.rows.smoothing or certified):
+        if not (self.hessian.formed and self.groups is None or self.rows.smoothing or certified):
             self.hessian.model.enough = 0.3 * self.target * self.objective
-        self.hessian.model.minimise(self.accuracy(), INFINITY if self.hessian.formed else 200)
+        cdef double most_sweeps = INFINITY if self.hessian.formed else 200
+        if self.groups is None:
+            self.hessian.model.minimise(self.accuracy(), most_sweeps)
+        else:
+            self.descent.minimise(self.hessian.model, self.factor, self.accuracy(), most_sweeps)
         cdef const double* target = self.hessian.model.point
         cdef const double* origin = self.hessian.model.origin
         cdef double first_slope = 0
@@ -319,6 +339,8 @@ cdef class Newton(Workspace):
             first_slope += self.hessian.model.slope[c] * self.move[c]
             first_slope += self.hessian.model.terms[c].l1 * l1_change(origin[c], self.move[c])
             moved, size = moved + fabs(self.move[c]), size + fabs(origin[c])
+        if self.groups is not None:
+            first_slope += self.factor * self.groups.along(origin, self.move, 1).value
         self.gain = max(-first_slope / 2, 0)
         self.hessian.learn(self.gain / (self.promised + 1e-300))
         self.promised = self.gain
@@ -370,6 +392,11 @@ cdef class Newton(Workspace):
         cdef Py_ssize_t c, j
         cdef double x, move, l1, l2, pull, side
         out[0] = LinePoint(0, 0, 0)
+        if self.groups is not None:
+            out[0] = self.groups.along(self.hessian.model.origin, self.move, length)
+            out[0] = LinePoint(
+                self.factor * out.value, self.factor * out.slope, self.factor * out.curvature
+            )
         for c in range(self.chosen.size):
             j, x, move = self.chosen.columns[c], self.hessian.model.origin[c], self.move[c]
             if not move:
@@ -392,7 +419,8 @@ cdef class Newton(Workspace):
         """
         cdef Py_ssize_t c, _trial
         cdef double low = 0, low_slope = first_slope, high = INFINITY, step = 1, aim, slope
-        cdef double longest = LONGEST_STEP, x
+        # Past a full step, groups that the model put at zero would leave it again.
+        cdef double longest = LONGEST_STEP if self.groups is None else 1, x
         cdef LinePoint loss, terms
         cdef bint found = False
         memset(self.rows.direction, 0, self.rows.length * sizeof(double))
@@ -461,6 +489,8 @@ cdef class Newton(Workspace):
     cdef Scales scales(self, const double* gradient, Py_ssize_t count, double noise) noexcept nogil:
         cdef Py_ssize_t c
         cdef Scales scales = Scales(1, 1, 0, 0)
+        if self.groups is not None:
+            return self.groups.scales(gradient, count, noise)
         for c in range(count):
             add_scales(
                 &scales, &self.chosen.terms[self.chosen.columns[c]],
@@ -473,6 +503,8 @@ cdef class Newton(Workspace):
     ) noexcept nogil:
         cdef Py_ssize_t c
         cdef double total = 0
+        if self.groups is not None:
+            return self.groups.conjugate(gradient, count, scale)
         for c in range(count):
             total += term_conjugate(&self.chosen.terms[self.chosen.columns[c]], -scale * gradient[c])
         return total
@@ -490,6 +522,8 @@ cdef class Newton(Workspace):
             self.l1_value += term.l1 * fabs(x)
             if term.l1 or term.l2 or term.upper - term.lower < INFINITY:
                 product += x * self.chosen.gradient[c]
+        if self.groups is not None:
+            penalty += self.groups.value(&product)
         self.loss = self.smoothed_loss
         if self.rows.smoothing:
             self.loss = self.rows.unsmoothed_loss()

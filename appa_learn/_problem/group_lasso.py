@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from .._kernels.group_norms import group_thresholds, shrink_groups
 from .arrays import Array, inner
 from .caching import cached_property
 from .custom_penalty import Penalty, check_term_weights
-from .penalty import PenaltyTerm
+from .penalty import Coordinatewise, GroupNorms, PenaltyTerm
 
 
 class GroupLasso(Penalty):
@@ -62,7 +62,10 @@ class GroupLasso(Penalty):
         sizes = np.bincount(labels)
         weights = np.sqrt(sizes) if self.weights is None else _weights(self.weights, len(sizes))
         members, starts = np.argsort(labels, kind="stable"), np.append(0, np.cumsum(sizes))
-        return GroupTerm(GroupNorms(labels, members, starts, weights, l1), l2)
+        unit = np.zeros((4, n_features + 1, 1))
+        unit[0, :-1], unit[1, :-1], unit[2], unit[3] = l1, l2, -np.inf, np.inf
+        norms = GroupNorms(labels, members, starts, weights, l1)
+        return GroupTerm(Coordinatewise(*unit), norms, 1.0)
 
 
 def _labels(groups: Any, n_features: int) -> Array:
@@ -100,41 +103,30 @@ def _weights(given: Any, n_groups: int) -> Array:
     return weights
 
 
-class GroupNorms(NamedTuple):
-    """`sum_g weights_g ||x_g|| + l1 sum |x|`, where a group is some whole rows of x."""
-
-    # Each feature's group. `members` lists the features by group, and g's begin at `starts[g]`.
-    labels: Array
-    members: Array
-    starts: Array
-    weights: Array
-    l1: float
-
-    def thresholds(self, pull: Array) -> Array:
-        """For each group, the least factor on its term that holds it at zero; 0 if it has none."""
-        grouped, starts = pull[self.members].ravel(), pull.shape[1] * self.starts
-        return group_thresholds(grouped, starts, self.weights, self.l1)
-
-
 class GroupTerm(PenaltyTerm):
     joins_targets = True
+    unit: Coordinatewise
+    unit_norms: GroupNorms
 
-    def __init__(self, norms: GroupNorms, l2: float) -> None:
-        self.group_norms, self._l2 = norms, l2
+    def __init__(self, unit: Coordinatewise, norms: GroupNorms, strength: float) -> None:
+        self.unit, self.unit_norms, self.strength = unit, norms, strength
 
     def scaled(self, factor: float) -> GroupTerm:
-        norms = self.group_norms
-        stronger = norms._replace(weights=factor * norms.weights, l1=factor * norms.l1)
-        return GroupTerm(stronger, factor * self._l2)
+        return GroupTerm(self.unit, self.unit_norms, factor * self.strength)
+
+    @cached_property
+    def _norms(self) -> GroupNorms:
+        norms = self.unit_norms
+        return norms._replace(weights=self.strength * norms.weights, l1=self.strength * norms.l1)
 
     @cached_property
     def ridge(self) -> Array:
-        return np.append(np.full(len(self.group_norms.labels), float(self._l2)), 0.0)[:, None]
+        return self.strength * self.unit.l2
 
     @cached_property
     def _kinked(self) -> Array:
         """The rows of x on which h has a hold."""
-        norms = self.group_norms
+        norms = self._norms
         return self._by_row(norms.weights + norms.l1) > 0
 
     @cached_property
@@ -151,31 +143,31 @@ class GroupTerm(PenaltyTerm):
 
     def _by_row(self, values: Array) -> Array:
         """A column with each row's group's value, and zero for the intercept."""
-        out = np.zeros((len(self.group_norms.labels) + 1, 1))
-        out[:-1, 0] = values[self.group_norms.labels]
+        out = np.zeros((len(self._norms.labels) + 1, 1))
+        out[:-1, 0] = values[self._norms.labels]
         return out
 
     def _products(self, a: Array, b: Array) -> Array:
         """Each group's inner product."""
-        return np.bincount(self.group_norms.labels, np.einsum("jk,jk->j", a[:-1], b[:-1]))
+        return np.bincount(self._norms.labels, np.einsum("jk,jk->j", a[:-1], b[:-1]))
 
     def _lengths(self, x: Array) -> Array:
         return np.sqrt(self._products(x, x))
 
     def nonsmooth_value(self, x: Array) -> float:
-        norms = self.group_norms
+        norms = self._norms
         value = inner(norms.weights, self._lengths(x))
         return value + norms.l1 * float(np.abs(x[:-1]).sum()) if norms.l1 else value
 
     def change(self, x: Array, new: Array) -> float:
-        norms, both = self.group_norms, self._lengths(x) + self._lengths(new)
+        norms, both = self._norms, self._lengths(x) + self._lengths(new)
         change = inner(norms.weights, self._products(new - x, new + x) / np.maximum(both, 1e-300))
         if not norms.l1:
             return change
         return change + norms.l1 * float((np.abs(new[:-1]) - np.abs(x[:-1])).sum())
 
     def prox(self, x: Array, steps: Array | float) -> Array:
-        norms, width = self.group_norms, x.shape[1]
+        norms, width = self._norms, x.shape[1]
         grouped, new = x[norms.members].ravel(), x.copy(order="K")
         steps = np.broadcast_to(steps, x.shape)[norms.members].ravel()
         shrink_groups(grouped, steps, width * norms.starts, norms.weights, norms.l1)
@@ -183,18 +175,18 @@ class GroupTerm(PenaltyTerm):
         return new
 
     def subgradient(self, x: Array) -> Array:
-        norms, lengths = self.group_norms, self._lengths(x)
+        norms, lengths = self._norms, self._lengths(x)
         slopes = x * self._by_row(norms.weights / np.where(lengths > 0, lengths, np.inf))
         if norms.l1:
             slopes[:-1] += norms.l1 * np.sign(x[:-1])
         return slopes
 
     def support(self, x: Array) -> Array:
-        inside = x != 0 if self.group_norms.l1 else self._by_row(self._lengths(x)) > 0
+        inside = x != 0 if self._norms.l1 else self._by_row(self._lengths(x)) > 0
         return np.broadcast_to(inside | ~self._kinked, x.shape)
 
     def shortest_subgradient(self, x: Array, gradient: Array) -> Array:
-        slopes, l1 = super().shortest_subgradient(x, gradient), self.group_norms.l1
+        slopes, l1 = super().shortest_subgradient(x, gradient), self._norms.l1
         if not l1:
             return slopes
         # In a group that is not zero, only the L1 term holds a coefficient at zero.
@@ -202,4 +194,6 @@ class GroupTerm(PenaltyTerm):
         return np.where(alone, gradient - np.clip(gradient, -l1, l1), slopes)
 
     def dual_norm(self, pull: Array) -> float:
-        return float(self.group_norms.thresholds(pull).max())
+        norms = self._norms
+        grouped, starts = pull[norms.members].ravel(), pull.shape[1] * norms.starts
+        return float(group_thresholds(grouped, starts, norms.weights, norms.l1).max())

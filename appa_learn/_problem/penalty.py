@@ -29,6 +29,17 @@ class Kink(NamedTuple):
     right: Array
 
 
+class GroupNorms(NamedTuple):
+    """`sum_g weights_g ||x_g|| + l1 sum |x|`, where a group is some whole rows of x."""
+
+    # Each feature's group. `members` lists the features by group, and g's begin at `starts[g]`.
+    labels: Array
+    members: Array
+    starts: Array
+    weights: Array
+    l1: float
+
+
 class PenaltyTerm(ABC):
     """A penalty at one strength: `h(x) + sum_j ridge_j x_j^2 / 2`, with h convex and at least 0.
 
@@ -46,8 +57,10 @@ class PenaltyTerm(ABC):
     joins_targets = False
     # Whether h is the total variation on a `graph`, and whether that is more than a chain.
     fuses = branches = False
-    # If h is separable, the penalty is `strength` times `unit`, which its scaled copies share.
+    # The form that the compiled stage takes, which scaled copies share: the penalty is `strength`
+    # times the sum of `unit` and any `unit_norms`, whose L1 term `unit` has too.
     unit: Coordinatewise | None = None
+    unit_norms: GroupNorms | None = None
     strength: float
 
     @property

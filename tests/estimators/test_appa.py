@@ -29,7 +29,7 @@ from tests.estimators.support import (
     row_weights,
     small,
 )
-from tests.reference import cvxpy_minimum, objective
+from tests.reference import TWEEDIE_POWERS, cvxpy_minimum, objective
 
 
 def assert_certified(model, X, y, **problem):
@@ -46,7 +46,7 @@ def assert_certified(model, X, y, **problem):
 @pytest.mark.parametrize("loss", REGRESSION_LOSSES)
 def test_regression_losses_reach_the_optimum(cls, loss):
     problem = {"loss": loss, "alpha": 0.01, "l1_ratio": 0.5, "epsilon": 20.0, "quantile": 0.8}
-    model, X, y = small(cls, **problem)
+    model, X, y = small(cls, power=TWEEDIE_POWERS["tweedie"], **problem)
     weights = row_weights(len(y))
     assert_certified(model.fit(X, y, weights), X, y, sample_weight=weights, **problem)
 

@@ -65,6 +65,25 @@ def test_groups_of_one_column_on_several_targets_are_the_multi_task_lasso(storag
     assert np.array_equal(ours.coef_ == 0, theirs.coef_ == 0) and (ours.coef_ == 0).any()
 
 
+@pytest.mark.parametrize("storage", [np.asarray, np.asfortranarray, sparse.csr_array])
+def test_a_wide_multi_task_path_has_true_gaps(storage):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 400)) * (rng.random((30, 400)) < 0.4) * rng.uniform(0.5, 3, 400)
+    Y = X[:, :8] @ rng.normal(size=(8, 3)) + rng.normal(size=(30, 3))
+    model = APPARegressor(penalty=GroupLasso(), tol=1e-7)
+    path = regularization_path(model, storage(X), Y, 10, eps=0.03)
+    assert path.converged.all()
+    for alpha, coef, intercept, gap in zip(
+        path.alphas, path.coefs, path.intercepts, path.dual_gaps, strict=True
+    ):
+        theirs = linear_model.MultiTaskLasso(alpha, tol=1e-11, max_iter=10**5).fit(X, Y)
+        ours, least = (
+            ((Y - X @ W.T - b) ** 2).sum() / 60 + alpha * np.linalg.norm(W, axis=0).sum()
+            for W, b in ((coef, intercept), (theirs.coef_, theirs.intercept_))
+        )
+        assert ours - least <= gap + 1e-13 * least <= 1.01e-7 * ours
+
+
 def test_a_group_spans_the_classes():
     X, y = load("wine")
     kept = APPAClassifier(alpha=0.1, penalty=GroupLasso()).fit(X, y).coef_ != 0

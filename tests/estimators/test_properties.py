@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from appa_learn import APPAClassifier, APPARegressor
 from appa_learn._problem import CLASSIFICATION_LOSSES, REGRESSION_LOSSES
 from tests.estimators.support import SOLVERS
-from tests.reference import cvxpy_minimum, objective
+from tests.reference import TWEEDIE_POWERS, cvxpy_minimum, objective
 
 FAMILIES = [(APPARegressor, loss) for loss in REGRESSION_LOSSES]
 FAMILIES += [(APPAClassifier, loss) for loss in CLASSIFICATION_LOSSES]
@@ -37,6 +37,10 @@ def case(request):
     )
     if cls is APPAClassifier:
         y = np.where(y > np.median(y), 1.0, -1.0)
+    elif loss in TWEEDIE_POWERS:
+        # The other solvers need a bound on the curvature.
+        model.set_params(power=TWEEDIE_POWERS[loss], solver=["auto", "sdca", "acm"][seed % 3])
+        y = np.exp(y / 3)
     return model, X * 10 ** rng.uniform(-1, 1, d), y, rng.uniform(0.1, 2, n), problem, rng
 
 

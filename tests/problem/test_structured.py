@@ -3,6 +3,7 @@
 import pytest
 
 from appa_learn._schedules import DualAPPA
+from appa_learn._solvers.acm import compiled
 from appa_learn.solvers import ACM
 from tests.problem.structured import PENALTIES, Structured
 from tests.solvers.fitting import SOLVERS, STORAGES, assert_honest, assert_optimal, fit
@@ -67,3 +68,14 @@ def test_groups_span_targets(loss, penalty):
     assert_optimal(case, fit(case.problem(), SOLVERS["auto"], DualAPPA))
     for storage in STORAGES:
         assert_optimal(case, fit(case.problem(storage), SOLVERS["auto"], tol=1e-6), 1e-6)
+
+
+@pytest.mark.parametrize("penalty", ["columns", "free_group", "sparse_groups", "ridged_groups"])
+@pytest.mark.parametrize("solver", [ACM(), ACM(memory_limit=1e-6)], ids=["matrix", "columns"])
+@pytest.mark.parametrize("loss", [*LOSSES[:5], "targets"])
+def test_a_working_set_of_groups_misses_none(loss, solver, penalty, monkeypatch):
+    monkeypatch.setattr(compiled, "takes_all_columns", lambda *_: False)
+    case = varied(LOSSES[0], penalty, n_targets=3) if loss == "targets" else varied(loss, penalty)
+    for storage in STORAGES:
+        assert_honest(case, fit(case.problem(storage), solver, max_stages=1))
+        assert_optimal(case, fit(case.problem(storage), solver, tol=1e-6), 1e-6)

@@ -1,4 +1,4 @@
-"""ACM's fast case: data in memory and a separable penalty, a stage to a compiled call."""
+"""ACM's fast case: data in memory, and the elastic net or groups, a stage to a compiled call."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..._kernels.columns import Columns
 from ..._kernels.margins import Margins
 from ..._kernels.newton import Newton
+from ..._kernels.targets import TargetMargins
 from ..._kernels.workspace import Meter
 from ..._problem import Candidate, Problem, RowState
 from ..._problem.arrays import Array
@@ -24,6 +25,7 @@ def is_compiled(problem: Problem, settings: Settings) -> bool:
     return (
         problem.data.block is not None
         and problem.penalty.unit is not None
+        and (problem.loss.n_targets == 1 or problem.loss.quadratic)
         and not (settings.by_rule or settings.fixed_bound)
         and max(len(problem.data.block.y), geometry.size * problem.loss.width) < 2**31
     )
@@ -64,8 +66,10 @@ class CompiledACMRun(ACMRun):
             meter, design.stored, design.transposed, design.shift, geometry.scale, design.weights,
             geometry.fit_intercept, copy_all,
         )  # fmt: skip
-        rows = Margins(meter, problem.loss.packed, block.y, design.weights)
-        return Newton(meter, columns, rows, geometry.live, most_size, complete)
+        margins = Margins if problem.loss.n_targets == 1 else TargetMargins
+        rows = margins(meter, problem.loss.packed, np.ascontiguousarray(block.y.T), design.weights)
+        norms = problem.penalty.unit_norms
+        return Newton(meter, columns, rows, geometry.live, most_size, complete, norms)
 
     def candidate(self) -> Candidate:
         if self._kernel is None:

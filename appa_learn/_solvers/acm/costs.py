@@ -25,9 +25,14 @@ def _newton_steps(problem: Problem) -> float:
     return 2 if loss.quadratic else 7 if loss.smooth else 40
 
 
+def _coupled_margins(problem: Problem) -> int:
+    """Classes are coupled in the Hessian. Targets share that of one."""
+    return problem.loss.width // problem.loss.n_targets
+
+
 def _whole_matrix_work(problem: Problem) -> float:
     """Of the exact Hessian on all columns."""
-    geometry, width = problem.geometry, problem.loss.width
+    geometry, width = problem.geometry, _coupled_margins(problem)
     length = width * (geometry.entries / geometry.n_rows + 1)
     per_pair = 4 if geometry.sparse else 1 / (2 * _MATRIX_SPEED)
     return geometry.n_rows * length**2 * per_pair + 4 * (width * geometry.size) ** 2
@@ -37,7 +42,7 @@ def takes_all_columns(problem: Problem, n_solves: int, most_size: float) -> bool
     """Whether one matrix on all columns costs less than the watch that a working set needs."""
     passes = 6 + 2 * n_solves * problem.loss.quadratic
     budget = passes * problem.data.pass_work + CALL_WORK / 4
-    size = problem.geometry.size * problem.loss.width
+    size = problem.geometry.size * _coupled_margins(problem)
     return size <= most_size and _whole_matrix_work(problem) <= budget
 
 
