@@ -13,9 +13,10 @@ from ..._schedules import AdaptReg
 from ..base.parameters import FLAG, Rule, Seed, either, is_integer, one_of
 from ..fitting import Fit, Fitter, Specification
 from ..public.adapt_reg import ElasticNetBase
+from ..public.appa import APPARegressor
 from ..public.path import fit_path
 from .base import RULES, Namesake
-from .docs import namesake
+from .publishing import namesake
 
 _MATRIX = Rule(lambda value: np.ndim(value) == 2, "a matrix")
 # What the paths' ``**params`` may hold besides the estimator's own parameters.
@@ -184,7 +185,7 @@ def lasso_path(
 enet_path.__module__ = lasso_path.__module__ = "appa_learn.linear_model"
 
 
-@namesake()
+@namesake(APPARegressor)
 class ElasticNet(ElasticNetNamesake, ElasticNetBase):
     """The model of :class:`sklearn.linear_model.ElasticNet`, with a certificate.
 
@@ -193,11 +194,33 @@ class ElasticNet(ElasticNetNamesake, ElasticNetBase):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.5
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    precompute : bool, str or array-like, default=False
+        Checked and ignored: it only steers scikit-learn's solver.
+    max_iter : int, default=1000
+        At the default or above, it never cuts a fit short. A lower one counts stages.
+    copy_X : bool, default=True
+        Accepted and ignored: X is never changed.
+    random_state : int, RandomState or None, default=None
+        Seeds the solver, if it draws rows at random. None follows ``numpy.random.seed``.
+    selection : str, default="cyclic"
+        Checked and ignored: it only steers scikit-learn's solver.
+    fit_intercept, tol, warm_start, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_ : int, list or ndarray
+        The number of stages, in the shape that scikit-learn gives its iterations.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -232,7 +255,7 @@ class ElasticNet(ElasticNetNamesake, ElasticNetBase):
         self.dual_gap_ = gaps if len(gaps) > 1 else gaps[0]
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class Lasso(ElasticNet):
     """The model of :class:`sklearn.linear_model.Lasso`, with a certificate.
 
@@ -241,11 +264,23 @@ class Lasso(ElasticNet):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    precompute, copy_X, max_iter, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, warm_start, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -275,7 +310,7 @@ class Lasso(ElasticNet):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class MultiTaskElasticNet(ElasticNet):
     """The model of :class:`sklearn.linear_model.MultiTaskElasticNet`, with a certificate.
 
@@ -284,13 +319,27 @@ class MultiTaskElasticNet(ElasticNet):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.5
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    copy_X, max_iter, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, warm_start, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
     eps_ : float
         The gap that `tol` allowed: ``tol * objective_``.
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -329,7 +378,7 @@ class MultiTaskElasticNet(ElasticNet):
         self.dual_gap_, self.eps_ = fit.solutions[0].dual_gap, self.tol * self.objective_
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class MultiTaskLasso(MultiTaskElasticNet):
     """The model of :class:`sklearn.linear_model.MultiTaskLasso`, with a certificate.
 
@@ -338,13 +387,25 @@ class MultiTaskLasso(MultiTaskElasticNet):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    copy_X, max_iter, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, warm_start, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
     eps_ : float
         The gap that `tol` allowed: ``tol * objective_``.
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

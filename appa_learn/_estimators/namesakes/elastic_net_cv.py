@@ -8,9 +8,16 @@ from numpy.typing import ArrayLike
 from ..base.cross_validation import Choice
 from ..base.parameters import Seed
 from ..fitting import Fit, Fitter, Specification
-from ..public.cv import ElasticNetCVBase
-from .docs import namesake
-from .elastic_net import ElasticNetNamesake, enet_path, lasso_path, refuse_grid_without_l1
+from ..public.appa import APPARegressor
+from ..public.cv import AdaptRegLassoCV, ElasticNetCVBase
+from .elastic_net import (
+    ElasticNet,
+    ElasticNetNamesake,
+    enet_path,
+    lasso_path,
+    refuse_grid_without_l1,
+)
+from .publishing import namesake
 
 
 class SearchNamesake(ElasticNetNamesake, ElasticNetCVBase):
@@ -43,19 +50,35 @@ class MultiTaskSearch(SearchNamesake):
     _flattens_column = False
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet, AdaptRegLassoCV)
 class LassoCV(SearchNamesake):
     """The model of :class:`sklearn.linear_model.LassoCV`, with a certificate.
 
     Parameters
     ----------
-    {parameters}
+    eps, alphas, cv
+        As in :class:`~appa_learn.AdaptRegLassoCV`.
+    precompute, max_iter, copy_X, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, verbose, n_jobs, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {lasso choice}
-    {mse path}
-    {regressor}
+    alpha_ : float
+        The strength with the lowest mean squared error on held-out rows.
+    alphas_ : ndarray of shape (n_alphas,)
+        The strengths that were tried, falling.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The mean squared error on each fold's test rows.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -89,20 +112,39 @@ class LassoCV(SearchNamesake):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet, AdaptRegLassoCV)
 class ElasticNetCV(SearchNamesake):
     """The model of :class:`sklearn.linear_model.ElasticNetCV`, with a certificate.
 
     Parameters
     ----------
-    {l1 ratios}
-    {parameters}
+    l1_ratio : float or array-like, default=0.5
+        Share of the L1 norm in the penalty, from 0 to 1, or several shares to choose from.
+    eps, alphas, cv
+        As in :class:`~appa_learn.AdaptRegLassoCV`.
+    precompute, max_iter, copy_X, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, verbose, n_jobs, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {choice}
-    {mse path}
-    {regressor}
+    alpha_ : float
+        The strength with the best mean score on held-out rows; the strongest, in a tie.
+    l1_ratio_ : float
+        The share of L1 chosen with it.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The strengths that were tried, falling. Each L1 ratio has its own automatic grid.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The mean squared error on each fold's test rows.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -137,19 +179,35 @@ class ElasticNetCV(SearchNamesake):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet, AdaptRegLassoCV)
 class MultiTaskLassoCV(MultiTaskSearch):
     """The model of :class:`sklearn.linear_model.MultiTaskLassoCV`, with a certificate.
 
     Parameters
     ----------
-    {parameters}
+    eps, alphas, cv
+        As in :class:`~appa_learn.AdaptRegLassoCV`.
+    max_iter, copy_X, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, verbose, n_jobs, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {lasso choice}
-    {mse path}
-    {regressor}
+    alpha_ : float
+        The strength with the lowest mean squared error on held-out rows.
+    alphas_ : ndarray of shape (n_alphas,)
+        The strengths that were tried, falling.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The mean squared error on each fold's test rows.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -181,20 +239,39 @@ class MultiTaskLassoCV(MultiTaskSearch):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet, AdaptRegLassoCV)
 class MultiTaskElasticNetCV(MultiTaskSearch):
     """The model of :class:`sklearn.linear_model.MultiTaskElasticNetCV`, with a certificate.
 
     Parameters
     ----------
-    {l1 ratios}
-    {parameters}
+    l1_ratio : float or array-like, default=0.5
+        Share of the L1 norm in the penalty, from 0 to 1, or several shares to choose from.
+    eps, alphas, cv
+        As in :class:`~appa_learn.AdaptRegLassoCV`.
+    max_iter, copy_X, random_state, selection
+        As in :class:`ElasticNet`.
+    fit_intercept, tol, verbose, n_jobs, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {choice}
-    {mse path}
-    {regressor}
+    alpha_ : float
+        The strength with the best mean score on held-out rows; the strongest, in a tie.
+    l1_ratio_ : float
+        The share of L1 chosen with it.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The strengths that were tried, falling. Each L1 ratio has its own automatic grid.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The mean squared error on each fold's test rows.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

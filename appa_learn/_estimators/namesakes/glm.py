@@ -10,9 +10,10 @@ from ..._schedules import AcceleratedAPPA
 from ..base import LinearRegressor
 from ..base.parameters import Rule, integer, number, one_of
 from ..fitting import Specification
+from ..public.appa import APPARegressor
 from .base import Namesake, gap_tolerance
-from .docs import namesake
 from .originals import default_of
+from .publishing import namesake
 
 _SOLVER = default_of("PoissonRegressor", "solver")
 
@@ -67,7 +68,7 @@ class GeneralizedLinear(Namesake, LinearRegressor):
         return tags
 
 
-@namesake()
+@namesake(APPARegressor)
 class PoissonRegressor(GeneralizedLinear):
     """The model of :class:`sklearn.linear_model.PoissonRegressor`, with a certificate.
 
@@ -76,12 +77,30 @@ class PoissonRegressor(GeneralizedLinear):
 
     Parameters
     ----------
-    {gradient tol}
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    solver : str, default="lbfgs"
+        Any of scikit-learn's names. Each means the automatic choice of ours.
+    max_iter : int, default=100
+        At the default or above, it never cuts a fit short. A lower one counts stages.
+    tol : float, default=1e-4
+        The fit stops when ``dual_gap_ <= tol * objective_``. In scikit-learn it bounds a gradient,
+        so each digit beyond the default asks for two more here.
+    fit_intercept, warm_start, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_ : int, list or ndarray
+        The number of stages, in the shape that scikit-learn gives its iterations.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -109,7 +128,7 @@ class PoissonRegressor(GeneralizedLinear):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, PoissonRegressor)
 class GammaRegressor(GeneralizedLinear):
     """The model of :class:`sklearn.linear_model.GammaRegressor`, with a certificate.
 
@@ -118,12 +137,25 @@ class GammaRegressor(GeneralizedLinear):
 
     Parameters
     ----------
-    {gradient tol}
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    solver, max_iter, tol
+        As in :class:`PoissonRegressor`.
+    fit_intercept, warm_start, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`PoissonRegressor`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -151,7 +183,7 @@ class GammaRegressor(GeneralizedLinear):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, PoissonRegressor)
 class TweedieRegressor(GeneralizedLinear):
     """The model of :class:`sklearn.linear_model.TweedieRegressor`, with a certificate.
 
@@ -163,15 +195,28 @@ class TweedieRegressor(GeneralizedLinear):
     power : float, default=0.0
         0 is the normal distribution, 1 is Poisson, 2 is Gamma, and between those two lie the
         compound Poisson-Gamma distributions.
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
     link : {"auto", "identity", "log"}, default="auto"
         It must be the identity at a power of 0 and the logarithm from 1 to 2, as "auto" is. Other
         pairs are refused.
-    {gradient tol}
-    {parameters}
+    solver, max_iter, tol
+        As in :class:`PoissonRegressor`.
+    fit_intercept, warm_start, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`PoissonRegressor`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

@@ -26,9 +26,11 @@ from ..base.parameters import (
 )
 from ..fitting import Fit, Fitter, Specification
 from ..fitting.tasks import class_factors
+from ..public.appa import APPARegressor
 from .base import RULES, Namesake
-from .docs import namesake
+from .elastic_net import ElasticNet
 from .originals import ORIGINALS
+from .publishing import namesake
 from .spectrum import singular_values
 
 
@@ -41,7 +43,7 @@ class LeastSquares(Namesake):
         return Specification(self, schedule=AcceleratedAPPA, summed_loss=True, tol=self.tol**2)
 
 
-@namesake()
+@namesake(APPARegressor)
 class LinearRegression(LeastSquares, LinearRegressor):
     """The model of :class:`sklearn.linear_model.LinearRegression`, with a certificate.
 
@@ -49,10 +51,13 @@ class LinearRegression(LeastSquares, LinearRegressor):
 
     Parameters
     ----------
+    copy_X : bool, default=True
+        Accepted and ignored: X is never changed.
     tol : float, default=1e-6
         The fit stops when ``dual_gap_ <= tol^2 * objective_``. It also sets `rank_`, but no
         direction is dropped for having a small singular value.
-    {parameters}
+    fit_intercept, n_jobs, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
@@ -61,7 +66,14 @@ class LinearRegression(LeastSquares, LinearRegressor):
     singular_ : ndarray of shape (min(n_samples, n_features),)
         The singular values of X, centred and weighted. Like `rank_`, only for dense X in memory,
         without `positive`.
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_ : int, list or ndarray
+        The number of stages, in the shape that scikit-learn gives its iterations.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -127,7 +139,7 @@ class RidgeNamesake(LeastSquares):
         return np.array(stages, dtype=np.int32)
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class Ridge(RidgeNamesake, LinearRegressor):
     """The model of :class:`sklearn.linear_model.Ridge`, with a certificate.
 
@@ -135,12 +147,29 @@ class Ridge(RidgeNamesake, LinearRegressor):
 
     Parameters
     ----------
-    {ridge}
-    {parameters}
+    alpha : float or array-like of shape (n_targets,), default=1.0
+        Strength of the penalty against the summed squares, for all targets or for each.
+    max_iter : int or None, default=None
+        None, or 1000 or more, never cuts a fit short. A lower one counts stages.
+    tol : float, default=1e-4
+        The fit stops when ``dual_gap_ <= tol^2 * objective_``.
+    solver : str, default="auto"
+        Any of scikit-learn's names. Each means the automatic choice of ours.
+    copy_X, random_state
+        As in :class:`ElasticNet`.
+    fit_intercept, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -165,7 +194,7 @@ class Ridge(RidgeNamesake, LinearRegressor):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet, Ridge)
 class RidgeClassifier(RidgeNamesake, LinearClassifier):
     """The model of :class:`sklearn.linear_model.RidgeClassifier`, with a certificate.
 
@@ -174,12 +203,30 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
 
     Parameters
     ----------
-    {ridge}
-    {parameters}
+    alpha : float or array-like of shape (n_targets,), default=1.0
+        Strength of the penalty against the summed squares, for all targets or for each.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    max_iter, tol, solver
+        As in :class:`Ridge`.
+    copy_X, random_state
+        As in :class:`ElasticNet`.
+    fit_intercept, positive, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {classifier}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

@@ -9,9 +9,11 @@ from ..._problem.sample import Sample
 from ..base.parameters import ClassWeight, Rule, Seed, integer, one_of
 from ..fitting import Specification
 from ..public.adapt_reg import LOGISTIC_SOLVERS, AdaptRegLogisticRegression
+from ..public.appa import APPARegressor
 from .base import RULES, Namesake, gap_tolerance
-from .docs import namesake
+from .elastic_net import ElasticNet
 from .originals import SINCE_1_10, default_of
+from .publishing import namesake
 
 _C, _DUAL, _SCALING, _SOLVER = (
     default_of("LogisticRegression", name) for name in ("C", "dual", "intercept_scaling", "solver")
@@ -36,7 +38,7 @@ class LogisticNamesake(Namesake):
         return params
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class LogisticRegression(LogisticNamesake, AdaptRegLogisticRegression):
     """The model of :class:`sklearn.linear_model.LogisticRegression`, with a certificate.
 
@@ -50,12 +52,41 @@ class LogisticRegression(LogisticNamesake, AdaptRegLogisticRegression):
         The older way to choose the penalty. It overrides `l1_ratio`, or if None the strength.
     alpha : float, default=1.0
         ``1 / C``. Set one or the other.
-    {gradient tol}
-    {parameters}
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    dual : bool or str, default=False
+        Checked and ignored: it only steers scikit-learn's solver.
+    tol : float, default=1e-4
+        The fit stops when ``dual_gap_ <= tol * objective_``. In scikit-learn it bounds a gradient,
+        so each digit beyond the default asks for two more here.
+    intercept_scaling : float, default=1
+        Accepted and ignored: the intercept is never penalised.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    solver : str, default="lbfgs"
+        Any of scikit-learn's names. Each means the automatic choice of ours.
+    random_state, max_iter
+        As in :class:`ElasticNet`.
+    fit_intercept, verbose, warm_start, n_jobs, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {classifier}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

@@ -35,11 +35,13 @@ from ..fitting import Fit, Fitter, Specification, Tasks
 from ..fitting.as_given import restated
 from ..fitting.condensing import Fold
 from ..fitting.tasks import class_factors
+from ..public.appa import APPARegressor
 from ..watching.callbacks import route_metadata, with_callbacks
 from .base import gap_tolerance
-from .docs import namesake
+from .elastic_net import ElasticNet
 from .logistic import LogisticNamesake, LogisticRegression
 from .originals import SINCE_1_10, default_of
+from .publishing import namesake
 
 _CS, _RATIOS, _DUAL, _SOLVER, _SCALING, _LEGACY = (
     default_of("LogisticRegressionCV", name)
@@ -58,7 +60,7 @@ class Paths(NamedTuple):
     n_stages: np.ndarray
 
 
-@namesake()
+@namesake(APPARegressor, ElasticNet)
 class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
     """The model of :class:`sklearn.linear_model.LogisticRegressionCV`, with a certificate.
 
@@ -67,24 +69,41 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
 
     Parameters
     ----------
-    Cs : int or array-like
-        The values of `C` to try, or how many to spread from 1e-4 to 1e4. The default is ten.
     alphas : int or array-like, default=10
         The same for ``1 / C``. Set one or the other.
+    Cs : int or array-like
+        The values of `C` to try, or how many to spread from 1e-4 to 1e4. The default is ten.
     l1_ratios : array-like or None
         The shares of the L1 norm to try. The default is 0 alone.
+    cv : int, splitter, iterable or None, default=None
+        The folds, as anywhere in scikit-learn: five by default. A classifier's are stratified, and
+        fewer by default if no class has five rows.
+    dual : bool or str, default=False
+        Checked and ignored: it only steers scikit-learn's solver.
     penalty : {"l2", "l1", "elasticnet"}, default="deprecated"
         The older way to choose the penalty. "l2" and "l1" override `l1_ratios`.
     scoring : str, callable or None, default="warn"
         Any scikit-learn scorer, for the search and for `score`. The default is accuracy.
+    solver : str, default="lbfgs"
+        Any of scikit-learn's names. Each means the automatic choice of ours.
+    tol : float, default=1e-4
+        The fit stops when ``dual_gap_ <= tol * objective_``. In scikit-learn it bounds a gradient,
+        so each digit beyond the default asks for two more here.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
     refit : bool, default=True
         If false, the model is the mean of the folds' best, and `dual_gap_` bounds its distance from
         the optimum at their mean penalty.
+    intercept_scaling : float, default=1.0
+        Accepted and ignored: the intercept is never penalised.
     use_legacy_attributes : bool
         Whether `scores_` and `coefs_paths_` are dicts by class, and `C_` an array: the default
         under scikit-learn 1.9.
-    {gradient tol}
-    {parameters}
+    max_iter, random_state
+        As in :class:`ElasticNet`.
+    fit_intercept, n_jobs, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
@@ -104,7 +123,16 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         The score on each fold's test rows.
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_outputs, n_features + 1) or dict
         Each fold's models. The last entry, if `fit_intercept` is true, is the intercept.
-    {classifier}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_
+        As in :class:`ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

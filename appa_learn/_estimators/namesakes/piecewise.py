@@ -14,8 +14,10 @@ from ..public.adapt_smooth import (
     AdaptSmoothSVC,
     AdaptSmoothSVR,
 )
+from ..public.appa import APPARegressor
 from .base import RULES, Namesake
-from .docs import namesake
+from .elastic_net import ElasticNet
+from .publishing import namesake
 
 # The original solves a linear program and has no `tol`. This is about that program's accuracy.
 _QUANTILE_TOL = 1e-8
@@ -28,7 +30,7 @@ class DoubleNamesake(Namesake):
         return np.float64
 
 
-@namesake("svm")
+@namesake(APPARegressor, ElasticNet, module="svm")
 class LinearSVC(DoubleNamesake, AdaptSmoothSVC):
     """The model of :class:`sklearn.svm.LinearSVC`, with a certificate and a free intercept.
 
@@ -41,13 +43,36 @@ class LinearSVC(DoubleNamesake, AdaptSmoothSVC):
         The penalty.
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
         ``max(0, 1 - margin)``, squared or not.
+    dual : bool or str, default="auto"
+        Checked and ignored: it only steers scikit-learn's solver.
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
     multi_class : {"ovr"}, default="ovr"
         "crammer_singer" is refused.
-    {parameters}
+    intercept_scaling : float, default=1
+        Accepted and ignored: the intercept is never penalised.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    random_state, max_iter
+        As in :class:`~appa_learn.linear_model.ElasticNet`.
+    tol, fit_intercept, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {classifier}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_
+        As in :class:`~appa_learn.linear_model.ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -88,7 +113,7 @@ class LinearSVC(DoubleNamesake, AdaptSmoothSVC):
         self._store(locals())
 
 
-@namesake("svm")
+@namesake(APPARegressor, ElasticNet, module="svm")
 class LinearSVR(DoubleNamesake, AdaptSmoothSVR):
     """The model of :class:`sklearn.svm.LinearSVR`, with a certificate and a free intercept.
 
@@ -98,13 +123,31 @@ class LinearSVR(DoubleNamesake, AdaptSmoothSVR):
     ----------
     epsilon : float, default=0.0
         How large a residual the loss ignores.
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
     loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}, default="epsilon_insensitive"
         ``max(0, |residual| - epsilon)``, squared or not.
-    {parameters}
+    intercept_scaling : float, default=1.0
+        Accepted and ignored: the intercept is never penalised.
+    dual : bool or str, default="auto"
+        Checked and ignored: it only steers scikit-learn's solver.
+    random_state, max_iter
+        As in :class:`~appa_learn.linear_model.ElasticNet`.
+    tol, fit_intercept, verbose, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_
+        As in :class:`~appa_learn.linear_model.ElasticNet`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------
@@ -139,7 +182,7 @@ class LinearSVR(DoubleNamesake, AdaptSmoothSVR):
         self._store(locals())
 
 
-@namesake()
+@namesake(APPARegressor)
 class QuantileRegressor(DoubleNamesake, AdaptSmoothQuantileRegressor):
     """The model of :class:`sklearn.linear_model.QuantileRegressor`, with a certificate.
 
@@ -148,11 +191,27 @@ class QuantileRegressor(DoubleNamesake, AdaptSmoothQuantileRegressor):
 
     Parameters
     ----------
-    {parameters}
+    quantile : float, default=0.5
+        The quantile that the pinball loss estimates, between 0 and 1.
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    solver : str, default="highs"
+        Any of scikit-learn's names. Each means the automatic choice of ours.
+    solver_options : dict or None, default=None
+        Checked and ignored: it only steers scikit-learn's solver.
+    fit_intercept, max_time
+        As in :class:`~appa_learn.APPARegressor`.
 
     Attributes
     ----------
-    {regressor}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, with the shape and type that they have in scikit-learn.
+    intercept_ : float or ndarray
+        The intercept.
+    n_iter_ : int, list or ndarray
+        The number of stages, in the shape that scikit-learn gives its iterations.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`~appa_learn.APPARegressor`.
 
     Examples
     --------

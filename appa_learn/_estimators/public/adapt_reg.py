@@ -26,7 +26,8 @@ from ..base.parameters import (
     one_of,
 )
 from ..fitting import Specification
-from .docs import published
+from .appa import APPARegressor
+from .publishing import published
 
 # scikit-learn's names, which all mean "auto".
 LOGISTIC_SOLVERS = (
@@ -93,7 +94,7 @@ class ElasticNetBase(LinearRegressor):
         return stages[0] if len(stages) == 1 else stages
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class AdaptRegLasso(ElasticNetBase):
     """The Lasso, with the parameters of :class:`sklearn.linear_model.Lasso`.
 
@@ -106,7 +107,20 @@ class AdaptRegLasso(ElasticNetBase):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    precompute : bool, str or array-like, default=False
+        Accepted and ignored: it only steers scikit-learn's solver.
+    copy_X : bool, default=True
+        Accepted and ignored: X is never changed.
+    selection : str, default="cyclic"
+        Accepted and ignored: it only steers scikit-learn's solver.
+    adaptive : bool, default=True
+        False holds the proximal weight and the smoothing fixed. That is the classical reduction,
+        for comparison: it stops short of the optimum.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
@@ -114,7 +128,12 @@ class AdaptRegLasso(ElasticNetBase):
         A sparse copy of `coef_`.
     n_iter_ : int or list of int
         The number of stages, for each target if there are several.
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -157,7 +176,7 @@ class AdaptRegLasso(ElasticNetBase):
         return Specification(self, schedule=AdaptReg, l1_ratio=1.0)
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptRegLasso)
 class AdaptRegElasticNet(ElasticNetBase):
     """The elastic net, with the parameters of :class:`sklearn.linear_model.ElasticNet`.
 
@@ -166,15 +185,26 @@ class AdaptRegElasticNet(ElasticNetBase):
 
     Parameters
     ----------
-    {parameters}
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.5
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    precompute, copy_X, selection, adaptive
+        As in :class:`AdaptRegLasso`.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    sparse_coef_ : sparse matrix of shape (n_targets, n_features)
-        A sparse copy of `coef_`.
-    n_iter_ : int or list of int
-        The number of stages, for each target if there are several.
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    sparse_coef_, n_iter_
+        As in :class:`AdaptRegLasso`.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -215,7 +245,7 @@ class AdaptRegElasticNet(ElasticNetBase):
         return Specification(self, schedule=AdaptReg)
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class AdaptRegLogisticRegression(LinearClassifier):
     """Logistic regression, with the parameters of :class:`sklearn.linear_model.LogisticRegression`.
 
@@ -227,18 +257,44 @@ class AdaptRegLogisticRegression(LinearClassifier):
     Parameters
     ----------
     penalty : {"l2", "l1", "elasticnet", None}, default="deprecated"
-        The older way to choose the penalty. "l2" and "l1" override `l1_ratio`, and None
-        overrides `C` and `alpha`.
+        The older way to choose the penalty. "l2" and "l1" override `l1_ratio`, and None overrides
+        `C` and `alpha`.
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
     alpha : float, default=1.0
         ``1 / C``, as in scikit-learn 1.10. Set one or the other. Unlike the `alpha` of
         :class:`APPAClassifier`, it stands against the summed loss.
-    {parameters}
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    dual : bool or str, default=False
+        Accepted and ignored: it only steers scikit-learn's solver.
+    intercept_scaling : float, default=1
+        Accepted and ignored: the intercept is never penalised.
+    adaptive : bool, default=True
+        False holds the proximal weight and the smoothing fixed. That is the classical reduction,
+        for comparison: it stops short of the optimum.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
     n_iter_ : ndarray of shape (1,)
         The number of stages.
-    {classifier attributes}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in float64; one row for two classes. Zeros made by an L1 penalty are
+        exact.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------

@@ -12,7 +12,8 @@ from ..._solvers import Solver
 from ..base import LinearClassifier, LinearRegressor
 from ..base.parameters import Bounds, ClassWeight, Rule, Seed, one_of
 from ..fitting import Specification
-from .docs import published
+from .appa import APPARegressor
+from .publishing import published
 
 _PENALTY = one_of("l2", "l1", None)
 # scikit-learn's names, which all mean "auto".
@@ -27,7 +28,7 @@ def specify_svm(estimator: Any, penalty: str | None, **rest: Any) -> Specificati
     return Specification(estimator, schedule=schedule, **rest)
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class AdaptSmoothSVC(LinearClassifier):
     """A linear support vector classifier, with the parameters of :class:`sklearn.svm.LinearSVC`.
 
@@ -49,13 +50,37 @@ class AdaptSmoothSVC(LinearClassifier):
         The penalty. With "l1" or none, the printed schedule is JointAdaptRegSmooth.
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
         ``max(0, 1 - margin)``, squared or not.
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
     multi_class : {"ovr"}, default="ovr"
         Only one-versus-rest is offered; "crammer_singer" is refused.
-    {parameters}
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    dual : bool or str, default="auto"
+        Accepted and ignored: it only steers scikit-learn's solver.
+    intercept_scaling : float, default=1
+        Accepted and ignored: the intercept is never penalised.
+    adaptive : bool, default=True
+        False holds the proximal weight and the smoothing fixed. That is the classical reduction,
+        for comparison: it stops short of the optimum.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, smoothing, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {classifier attributes}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in float64; one row for two classes. Zeros made by an L1 penalty are
+        exact.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -109,7 +134,7 @@ class AdaptSmoothSVC(LinearClassifier):
         return specify_svm(self, self.penalty, unweighted_rest=True)
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptSmoothSVC)
 class AdaptSmoothSVR(LinearRegressor):
     """Linear support vector regression, with the parameters of :class:`sklearn.svm.LinearSVR`.
 
@@ -119,17 +144,28 @@ class AdaptSmoothSVR(LinearRegressor):
 
     Parameters
     ----------
-    loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}, default="epsilon_insensitive"
-        ``max(0, |residual| - epsilon)``, squared or not.
     epsilon : float, default=0.0
         How large a residual the loss ignores.
-    penalty : {"l2", "l1", None}, default="l2"
-        The penalty. With "l1" or none, the printed schedule is JointAdaptRegSmooth.
-    {parameters}
+    C : float, default=1.0
+        Weight of the summed loss against the penalty, above 0; ``numpy.inf`` for no penalty.
+        `objective_` and `dual_gap_` are on the scale of the mean loss, where the penalty's strength
+        is ``1 / (C * sum of the row weights)``.
+    loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}, default="epsilon_insensitive"
+        ``max(0, |residual| - epsilon)``, squared or not.
+    penalty, dual, intercept_scaling, adaptive
+        As in :class:`AdaptSmoothSVC`.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, smoothing, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -184,7 +220,7 @@ class AdaptSmoothSVR(LinearRegressor):
         return {**shaped, "intercept_": intercept} if self.fit_intercept else shaped
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class AdaptSmoothQuantileRegressor(LinearRegressor):
     """Quantile regression, with the parameters of :class:`sklearn.linear_model.QuantileRegressor`.
 
@@ -195,11 +231,27 @@ class AdaptSmoothQuantileRegressor(LinearRegressor):
 
     Parameters
     ----------
-    {parameters}
+    quantile : float, default=0.5
+        The quantile that the pinball loss estimates, between 0 and 1.
+    alpha : float, default=1.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    solver_options : dict or None, default=None
+        Accepted and ignored: it only steers scikit-learn's solver.
+    adaptive : bool, default=True
+        False holds the proximal weight and the smoothing fixed. That is the classical reduction,
+        for comparison: it stops short of the optimum.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose, smoothing, proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------

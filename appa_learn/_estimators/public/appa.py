@@ -11,7 +11,7 @@ from ..._solvers import Solver
 from ..base import LinearClassifier, LinearRegressor
 from ..base.parameters import Bounds, ClassWeight, Seed, one_of
 from ..fitting import Specification
-from .docs import published
+from .publishing import published
 
 REGRESSOR_RULES = {"loss": one_of(*REGRESSION_LOSSES)}
 CLASSIFIER_RULES = {"loss": one_of(*CLASSIFICATION_LOSSES)}
@@ -37,7 +37,7 @@ def specify(estimator: Any, schedule: Any) -> Specification:
     return spec
 
 
-@published("appa_learn")
+@published()
 class APPARegressor(LinearRegressor):
     """Linear regression with any loss and penalty, solved to a certified optimum.
 
@@ -53,12 +53,99 @@ class APPARegressor(LinearRegressor):
 
     Parameters
     ----------
-    {regression loss}
-    {parameters}
+    loss : str, default="squared_error"
+        For the residual r: "squared_error" is ``r^2 / 2``; "huber" is that up to `epsilon`, then
+        linear; "absolute_error" is ``|r|``; "quantile" is the pinball loss at `quantile`;
+        "epsilon_insensitive" is ``max(0, |r| - epsilon)``, and "squared_epsilon_insensitive" its
+        square. "poisson", "gamma" and "tweedie" are half the deviance at the mean ``exp(Xw + b)``,
+        which `predict` then returns.
+    alpha : float, default=0.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    penalty : "l1", "l2", penalty object or None, default=None
+        None is the elastic net that `l1_ratio` and `penalty_weights` describe, and the names are
+        its two ends. An object from :mod:`appa_learn.penalties` is the whole penalty, so it takes
+        neither of those, nor limits.
+    epsilon : float, default=0.1
+        Where the Huber loss turns linear, or how large a residual the epsilon-insensitive losses
+        ignore.
+    quantile : float, default=0.5
+        The quantile that the pinball loss estimates, between 0 and 1.
+    power : float, default=1.5
+        The Tweedie loss's power, from 1 (Poisson) to 2 (Gamma).
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never penalised.
+    positive : bool, default=False
+        Keep the coefficients at or above zero. The intercept stays free.
+    bounds : (lower, upper) or None, default=None
+        Limits on the coefficients, each a number or one for each feature, and maybe infinite.
+    penalty_weights : array-like of shape (n_features,) or None, default=None
+        Multiplies each feature's penalty. A zero leaves that feature unpenalised.
+    solver : str or solver object, default="auto"
+        The inner solver: "auto", "sdca", "svrg", "apcg", "asdca", "acm", or an object from
+        :mod:`appa_learn.solvers`. Its options can be set as ``solver__<name>``.
+    tol : float, default=0.0001
+        Stop when ``dual_gap_ <= tol * objective_``. With 0, go on to rounding level.
+    max_iter : int, default=10000
+        The most stages of the outer schedule, for each problem.
+    max_time : float or None, default=None
+        Seconds allowed for the whole fit. When they run out, the best model so far is returned with
+        its gap and a warning.
+    warm_start : bool, default=False
+        Start from the last fit's coefficients, if their shape still fits.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the order of the rows. The same seed and `n_jobs` give the same model. None takes a
+        fresh seed and leaves NumPy's global generator alone.
+    n_jobs : int or None, default=None
+        Threads: -1 is one a core, and None is one unless ``joblib.parallel_config`` says more. They
+        go to folds, targets or one-versus-rest problems first, and otherwise to the solver.
+    verbose : int, default=0
+        1 says which solver runs and why, and shows progress toward `tol`: a bar in a terminal or
+        notebook, plain lines in a log. 2 logs every stage.
+    accelerated : bool, default=True
+        Whether the centre may be extrapolated, as in Accelerated APPA. That happens if
+        `proximal_weight` or `strong_convexity` is a number, and otherwise only where a first-order
+        solver gains from it. So by default it does nothing under ACM, which "auto" mostly chooses.
+    strong_convexity : float or "auto", default="auto"
+        The paper's mu, which sets the extrapolation.
+    smoothing : float or "auto", default="auto"
+        The (first) smoothing of a non-smooth loss. A number runs the schedule as its paper prints
+        it, with that smoothing.
+    proximal_weight : float or "auto", default="auto"
+        The (first) weight of the proximal term. A number runs the schedule as its paper prints it,
+        with that weight.
+    passes_per_stage : int or "auto", default="auto"
+        Passes of the inner solver in each stage. With "auto" the schedule ends each stage.
+    precondition : bool or "auto", default="auto"
+        Centre the columns and scale the proximal term by column, which changes the speed and not
+        the optimum. "auto" is on unless `proximal_weight` is a number.
 
     Attributes
     ----------
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_ : int
+        The number of stages, the largest over targets or one-versus-rest problems.
+    objective_ : float
+        The objective at the returned model, summed over targets or one-versus-rest problems.
+    dual_gap_ : float
+        A proven upper bound on `objective_` minus the true minimum; NaN if none could be had.
+    converged_ : bool
+        Whether the stopping rule was met. If not, a ``ConvergenceWarning`` says what to change.
+    solver_ : str
+        The name of the solver that ran. Names are joined by "+" if problems used different ones.
+    history_ : dict of ndarray
+        A row per stage: "passes", "seconds", "objective", "dual_gap", "solver_passes",
+        "solver_seconds", and the "proximal_weight" and "smoothing" that the stage ran with. With
+        `precondition`, the weight is that of standardised columns. Several problems are added up
+        stage by stage, except for the last two columns, which hold the largest value.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names seen in `fit`, if X had names and all were strings.
 
     Examples
     --------
@@ -109,7 +196,7 @@ class APPARegressor(LinearRegressor):
         return specify(self, AcceleratedAPPA if self.accelerated else APPA)
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class APPAClassifier(LinearClassifier):
     """Linear classification with any loss and penalty, solved to a certified optimum.
 
@@ -118,12 +205,33 @@ class APPAClassifier(LinearClassifier):
 
     Parameters
     ----------
-    {classification loss}
-    {parameters}
+    loss : str, default="log_loss"
+        For the margin m: "log_loss" is ``log(1 + exp(-m))``; "hinge" is ``max(0, 1 - m)``, and
+        "squared_hinge" its square; "smooth_hinge" is ``(1 - m)^2 / 2`` for m from 0 to 1, linear
+        below and zero above; "squared_error" is ``(1 - m)^2 / 2``.
+    alpha : float, default=0.0001
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the weight of each row by that of its class. "balanced" gives every class the
+        same total. A class left with no weight stays in `classes_`, and is never predicted.
+    penalty, fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time,
+    warm_start, random_state, n_jobs, verbose, accelerated, strong_convexity, smoothing,
+    proximal_weight, passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {classifier attributes}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in float64; one row for two classes. Zeros made by an L1 penalty are
+        exact.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -170,7 +278,7 @@ class APPAClassifier(LinearClassifier):
         return specify(self, AcceleratedAPPA if self.accelerated else APPA)
 
 
-@published("appa_learn")
+@published(APPARegressor)
 class DualAPPARegressor(LinearRegressor):
     """The model of :class:`APPARegressor`, solved by Dual APPA.
 
@@ -179,12 +287,25 @@ class DualAPPARegressor(LinearRegressor):
 
     Parameters
     ----------
-    {regression loss}
-    {parameters}
+    alpha : float, default=0.0
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    quantile : float, default=0.5
+        The quantile that the pinball loss estimates, between 0 and 1.
+    loss, penalty, epsilon, power, fit_intercept, positive, bounds, penalty_weights, solver, tol,
+    max_iter, max_time, warm_start, random_state, n_jobs, verbose, smoothing, proximal_weight,
+    passes_per_stage, precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -229,7 +350,7 @@ class DualAPPARegressor(LinearRegressor):
         return specify(self, DualAPPA)
 
 
-@published("appa_learn")
+@published(APPARegressor, APPAClassifier)
 class DualAPPAClassifier(LinearClassifier):
     """The model of :class:`APPAClassifier`, solved by Dual APPA.
 
@@ -237,12 +358,28 @@ class DualAPPAClassifier(LinearClassifier):
 
     Parameters
     ----------
-    {classification loss}
-    {parameters}
+    alpha : float, default=0.0001
+        Strength of the penalty, at least 0. The loss is a weighted mean.
+    l1_ratio : float, default=0.0
+        Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
+    loss, class_weight
+        As in :class:`APPAClassifier`.
+    penalty, fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time,
+    warm_start, random_state, n_jobs, verbose, smoothing, proximal_weight, passes_per_stage,
+    precondition
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {classifier attributes}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in float64; one row for two classes. Zeros made by an L1 penalty are
+        exact.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------

@@ -12,8 +12,9 @@ from ..base import CrossValidated, LinearClassifier, LinearRegressor
 from ..base.cross_validation import Choice, mean_over_folds
 from ..base.parameters import RATIO, Bounds, ClassWeight, Seed, either, sequence_of
 from ..fitting import Specification
-from .appa import CLASSIFIER_RULES, REGRESSOR_RULES, specify
-from .docs import published
+from .adapt_reg import AdaptRegLasso
+from .appa import CLASSIFIER_RULES, REGRESSOR_RULES, APPAClassifier, APPARegressor, specify
+from .publishing import published
 
 _RULES = {"l1_ratio": either(RATIO, sequence_of(RATIO))}
 
@@ -46,13 +47,25 @@ class ScoredCV(CrossValidated):
         }
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptRegLasso)
 class AdaptRegLassoCV(ElasticNetCVBase):
     """A cross-validated Lasso, with the parameters of :class:`sklearn.linear_model.LassoCV`.
 
     Parameters
     ----------
-    {parameters}
+    alphas : int or array-like, default=100
+        The penalty strengths to try, or how many to put on an automatic grid (see
+        :func:`regularization_path`).
+    eps : float, default=0.001
+        Sets the weak end of the automatic grid; smaller goes further.
+    cv : int, splitter, iterable or None, default=None
+        The folds, as anywhere in scikit-learn: five by default. A classifier's are stratified, and
+        fewer by default if no class has five rows.
+    precompute, copy_X, selection
+        As in :class:`AdaptRegLasso`.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
@@ -62,7 +75,12 @@ class AdaptRegLassoCV(ElasticNetCVBase):
         The strengths that were tried, falling.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
         The mean squared error on each fold's test rows.
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -99,21 +117,38 @@ class AdaptRegLassoCV(ElasticNetCVBase):
         self._store(locals())
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptRegLassoCV, AdaptRegLasso)
 class AdaptRegElasticNetCV(ElasticNetCVBase):
     """A cross-validated elastic net, like :class:`sklearn.linear_model.ElasticNetCV`.
 
     Parameters
     ----------
-    {l1 ratios}
-    {parameters}
+    l1_ratio : float or array-like, default=0.5
+        Share of the L1 norm in the penalty, from 0 to 1, or several shares to choose from.
+    precompute, copy_X, selection
+        As in :class:`AdaptRegLasso`.
+    alphas, eps, cv
+        As in :class:`AdaptRegLassoCV`.
+    fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time, warm_start,
+    random_state, n_jobs, verbose
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {choice}
+    alpha_ : float
+        The strength with the best mean score on held-out rows; the strongest, in a tie.
+    l1_ratio_ : float
+        The share of L1 chosen with it.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The strengths that were tried, falling. Each L1 ratio has its own automatic grid.
     mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
         The mean squared error on each fold's test rows.
-    {regressor attributes}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -150,24 +185,44 @@ class AdaptRegElasticNetCV(ElasticNetCVBase):
         self._store(locals())
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptRegLassoCV)
 class APPARegressorCV(ScoredCV, LinearRegressor):
     """:class:`APPARegressor` with the penalty chosen by cross-validation.
 
     Parameters
     ----------
-    {regression loss}
-    {l1 ratios}
+    l1_ratio : float or array-like, default=0.0
+        Share of the L1 norm in the penalty, from 0 to 1, or several shares to choose from.
     scoring : str, callable or None, default=None
-        Any scikit-learn scorer. None, the fastest, is minus the mean squared error, or for
-        ``loss="quantile"`` minus the mean pinball loss.
-    {parameters}
+        Any scikit-learn scorer. None is minus the mean squared error, the mean pinball loss for
+        ``loss="quantile"``, or the mean deviance for a loss with a link. That, "r2" and the names
+        of the (root) mean squared and absolute errors score a whole path at once.
+    quantile : float, default=0.5
+        The quantile that the pinball loss estimates, between 0 and 1.
+    alphas, eps, cv
+        As in :class:`AdaptRegLassoCV`.
+    loss, penalty, epsilon, power, fit_intercept, positive, bounds, penalty_weights, solver, tol,
+    max_iter, max_time, warm_start, random_state, n_jobs, verbose
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {choice}
-    {scores}
-    {regressor attributes}
+    alpha_ : float
+        The strength with the best mean score on held-out rows; the strongest, in a tie.
+    l1_ratio_ : float
+        The share of L1 chosen with it.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The strengths that were tried, falling. Each L1 ratio has its own automatic grid.
+    score_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The score on each fold's test rows.
+    best_score_ : float
+        The mean score at `alpha_` and `l1_ratio_`.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in float64. Zeros made by an L1 penalty are exact.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
@@ -209,7 +264,7 @@ class APPARegressorCV(ScoredCV, LinearRegressor):
         self._store(locals())
 
 
-@published("appa_learn")
+@published(APPARegressor, AdaptRegLassoCV, APPAClassifier)
 class APPAClassifierCV(ScoredCV, LinearClassifier):
     """:class:`APPAClassifier` with the penalty chosen by cross-validation.
 
@@ -218,19 +273,42 @@ class APPAClassifierCV(ScoredCV, LinearClassifier):
 
     Parameters
     ----------
-    {classification loss}
-    {l1 ratios}
+    l1_ratio : float or array-like, default=0.0
+        Share of the L1 norm in the penalty, from 0 to 1, or several shares to choose from.
     scoring : str, callable or None, default=None
-        Any scikit-learn scorer. None, the fastest, is accuracy. A class that a fold's
-        training rows lack is never predicted there. A fold on which the score is undefined, such
-        as an AUC on one class, is NaN in `score_path_` and is left out of the mean.
-    {parameters}
+        Any scikit-learn scorer. None is accuracy. That, "balanced_accuracy", "neg_log_loss" and
+        "roc_auc" score a whole path at once. A class that a fold's training rows lack is never
+        predicted there. A fold on which the score is undefined, such as an AUC on one class, is NaN
+        in `score_path_` and is left out of the mean.
+    loss, class_weight
+        As in :class:`APPAClassifier`.
+    alphas, eps, cv
+        As in :class:`AdaptRegLassoCV`.
+    penalty, fit_intercept, positive, bounds, penalty_weights, solver, tol, max_iter, max_time,
+    warm_start, random_state, n_jobs, verbose
+        As in :class:`APPARegressor`.
 
     Attributes
     ----------
-    {choice}
-    {scores}
-    {classifier attributes}
+    alpha_ : float
+        The strength with the best mean score on held-out rows; the strongest, in a tie.
+    l1_ratio_ : float
+        The share of L1 chosen with it.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The strengths that were tried, falling. Each L1 ratio has its own automatic grid.
+    score_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The score on each fold's test rows.
+    best_score_ : float
+        The mean score at `alpha_` and `l1_ratio_`.
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in float64; one row for two classes. Zeros made by an L1 penalty are
+        exact.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts.
+    n_iter_, objective_, dual_gap_, converged_, solver_, history_, n_features_in_, feature_names_in_
+        As in :class:`APPARegressor`.
 
     Examples
     --------
