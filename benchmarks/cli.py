@@ -1,6 +1,8 @@
 """The command line."""
 
 import argparse
+import subprocess
+import sys
 import time
 from ast import literal_eval
 from importlib import import_module
@@ -9,9 +11,9 @@ from pathlib import Path
 from benchmarks.everyday_tables import DRAWS
 from benchmarks.machine import describe
 from benchmarks.results import results_dir
-from benchmarks.suites import SUITES
+from benchmarks.suites import REPORTED, SUITES
 
-OTHERS = ("everyday", "threads", "choice", "growth", "report")
+OTHERS = ("everyday", "dask", "threads", "choice", "growth", "report")
 DOC_FOLDER = Path(__file__).parents[1] / "doc"
 
 
@@ -23,7 +25,7 @@ def _setting(text: str) -> tuple[str, object]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Benchmark appa_learn.")
     add = parser.add_argument
-    add("command", nargs="?", choices=[*SUITES, *OTHERS], help="default: all, in this order")
+    add("command", nargs="?", choices=[*SUITES, *OTHERS], help="default: all but tuning")
     add("--ours-only", action="store_true", help="time no peer, and save nothing")
     add("--busy", action="store_true", help="use one thread and CPU time, and save nothing")
 
@@ -52,7 +54,14 @@ def _parser() -> argparse.ArgumentParser:
 def _commands(args: argparse.Namespace) -> list[str]:
     if args.command or args.race:
         return [args.command or "large"]  # any suite runs the races that are named
-    return [*SUITES] if args.search else [*SUITES, *OTHERS]
+    return [*SUITES] if args.search else [*REPORTED, *OTHERS]
+
+
+def _run(command: str, args: argparse.Namespace) -> None:
+    if command == "dask":  # its own process, so that no thread of the cluster outlives it
+        subprocess.run([sys.executable, "-m", "benchmarks.dask_cost"], check=True)
+    else:
+        import_module(f"benchmarks.{'runner' if command in SUITES else command}").main(args)
 
 
 def main() -> None:
@@ -64,5 +73,5 @@ def main() -> None:
     start = time.perf_counter()
     for command in _commands(args):
         args.command = command
-        import_module(f"benchmarks.{'runner' if command in SUITES else command}").main(args)
+        _run(command, args)
     print(f"Took {time.perf_counter() - start:.0f} s. Results are in {results_dir()}.")

@@ -22,11 +22,11 @@ CASES = (
 
 def main(args: Namespace) -> None:
     """Fit each case at both sizes, up to our own proof of the race's target."""
-    table = Table(["race", "tenfold", "small (s)", "large (s)", "time", "memory"])
+    table = Table(["race", "tenfold", "before (s)", "time", "memory"])
     for name, grows, *datasets in CASES:
         small, large = (_cost(replace(RACES[name], dataset=data), args.busy) for data in datasets)
         memory = large[1] / small[1] if small[1] else None
-        cells = map(number, (small[0], large[0], large[0] / small[0], memory))
+        cells = map(number, (small[0], large[0] / small[0], memory))
         table.rows.append([name, grows, *cells])
     publish("growth", table, keep=not args.busy)
 

@@ -1,4 +1,4 @@
-"""The sets of races that the command line runs and the report shows."""
+"""The sets of races that the command line runs."""
 
 from benchmarks import field, races
 
@@ -13,4 +13,5 @@ SUITES = {
     "groups": races.GROUPS,
     "variation": races.VARIATION,
 }
+REPORTED = [name for name in SUITES if name != "tuning"]
 ALL_RACES = {name: race for suite in SUITES.values() for name, race in suite.items()}
