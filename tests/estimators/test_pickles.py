@@ -13,6 +13,9 @@ from appa_learn import APPARegressor, regularization_path, solvers
 from appa_learn._estimators.base import linear_model
 from appa_learn.solvers import ACM
 from tests.estimators.support import ESTIMATORS, load, small
+from tests.fixtures import write_pickles
+from tests.fixtures.write_pickles import outputs_of
+from tests.namesakes.support import CLASSES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -51,15 +54,31 @@ def test_a_newer_format_is_refused(monkeypatch):
         pickle.loads(future)
 
 
-def test_the_stored_models_open_and_predict_the_same():
-    models = pickle.loads((FIXTURES / "format_1.pickle").read_bytes())
-    stored = json.loads((FIXTURES / "format_1.json").read_text())
-    assert len(models) == 14
-    for model in models:
-        expected = stored["outputs"][type(model).__name__]
-        method = getattr(model, "decision_function", model.predict)
-        np.testing.assert_allclose(method(stored["X"]), expected, rtol=1e-12, atol=1e-12)
-        assert model.get_params()["random_state"] == 0
+def assert_opens_whole(stem):
+    models = pickle.loads(stem.with_suffix(".pickle").read_bytes())
+    stored = json.loads(stem.with_suffix(".json").read_text())
+    if isinstance(models, list):  # format 1 has one model of each class
+        models = {type(model).__name__: model for model in models}
+    assert models.keys() == stored["outputs"].keys()
+    for name, model in models.items():
+        found = outputs_of(model, np.array(stored["X"]))
+        np.testing.assert_allclose(found, stored["outputs"][name], rtol=1e-12, atol=1e-12)
+        assert model.get_params(deep=False).keys() <= vars(model).keys()
+        assert clone(model).get_params().get("random_state", 0) == 0
+        assert model.converged_ and len(model.history_["objective"]) == 1
+    return models
+
+
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("format_*.pickle")), ids=lambda f: f.stem)
+def test_the_stored_models_open_and_predict_the_same(file):
+    assert len(assert_opens_whole(file)) >= 14
+
+
+def test_the_next_fixture_would_hold_every_public_class_and_no_private_one(tmp_path):
+    models = assert_opens_whole(write_pickles.write(tmp_path))
+    public = ["", ".linear_model", ".penalties", ".solvers", ".svm"]
+    assert modules_named(models) == {f"appa_learn{module}" for module in public}
+    assert {type(model).__name__ for model in models.values()} >= set(CLASSES)
 
 
 def test_models_of_format_1_get_the_new_parameters_and_fit_again():

@@ -29,15 +29,20 @@ class FitObserver:
     def stage(self, row: dict[str, float], model: ModelSoFar) -> bool:
         self._stages += 1
         if self._progress:
-            strength = f"alpha={self._alphas[self._position]:.3g}" if len(self._alphas) else ""
-            name = ", ".join(filter(None, (self._name, strength)))
-            self._progress.stage(self, name, self._stages, row)
+            self._progress.stage(self, self._name_at(self._position), self._stages, row)
         return self._callbacks is not None and self._callbacks.child("stage").end(model)
 
     def reached(self, position: int) -> None:
         if self._progress:
-            self._progress.finish(self, position - self._position)
+            # A kernel that does a run of strengths reports none of their stages.
+            unseen = not self._stages and position > self._position and len(self._alphas) > 0
+            text = f"{self._name_at(position - 1)} done" if unseen else ""
+            self._progress.finish(self, position - self._position, text)
         self._stages, self._position = 0, position
+
+    def _name_at(self, position: int) -> str:
+        strength = f"alpha={self._alphas[position]:.3g}" if len(self._alphas) else ""
+        return ", ".join(filter(None, (self._name, strength)))
 
     def cancelled(self) -> bool:
         return self._cancel is not None and self._cancel.is_set()

@@ -59,12 +59,14 @@ class Progress:
             prefix = f"{name}, " if name else ""
             self._show(f"{prefix}stage {number}, gap {gap:.1e}, objective {objective:.6g}")
 
-    def finish(self, key: Hashable, solves: int) -> None:
-        """Record that some solves have ended, among them the one known as `key`."""
+    def finish(self, key: Hashable, solves: int, text: str) -> None:
+        """Record that some solves have ended, among them the one known as `key`; show any text."""
         with self._lock:
             self._shares.pop(key, None)
             self._first_gaps.pop(key, None)
             self._finished += solves
+            if text:
+                self._show(text)
 
     def close(self, summary: str, complete: bool) -> None:
         """Print the last line."""
