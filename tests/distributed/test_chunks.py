@@ -92,7 +92,8 @@ def test_each_kind_on_a_cluster(client, kind, tmp_path):
 )
 def test_each_kind_with_each_split(local, kind, solver, n_columns, note, tmp_path, capsys):
     X, _, y = make_data(96, n_columns)
-    fit_both(APPAClassifier(alpha=1.0, solver=solver, verbose=1), *kind(X, y, tmp_path))
+    # As well conditioned at either width.
+    fit_both(APPAClassifier(alpha=n_columns / 6, solver=solver, verbose=1), *kind(X, y, tmp_path))
     assert note in capsys.readouterr().out
 
 
@@ -108,7 +109,7 @@ def test_each_kind_with_each_split(local, kind, solver, n_columns, note, tmp_pat
 )
 def test_each_split_on_a_cluster(client, solver, n_columns, note, capsys):
     X, _, y = make_data(48, n_columns)
-    estimator = APPAClassifier(alpha=5.0, solver=solver, verbose=1)
+    estimator = APPAClassifier(alpha=n_columns, solver=solver, verbose=1)
     fit_both(estimator, *by_columns(X, y, None), tol=1e-4)
     assert note in capsys.readouterr().out
 
