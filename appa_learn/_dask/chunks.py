@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask
@@ -16,6 +16,18 @@ from .._problem.arrays import Array
 def is_frame(collection: Any) -> bool:
     """Whether it is a Dask frame or series."""
     return not isinstance(collection, da.Array)
+
+
+def empty_like(collection: Any, n_columns: int) -> Any:
+    """A table in memory with no rows, and the collection's columns."""
+    return collection._meta if is_frame(collection) else np.empty((0, n_columns))
+
+
+def map_to_floats(function: Callable[[Any], Any], collection: Any) -> Any:
+    """Apply to each chunk a function that keeps its shape, and its kind if it is a frame."""
+    if is_frame(collection):
+        return collection.map_partitions(function, meta=collection._meta.astype(float))
+    return collection.map_blocks(function, meta=np.empty((0,) * collection.ndim))
 
 
 def check_collection(collection: Any, name: str, dimensions: tuple[int, ...]) -> None:

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._problem.arrays import Array
 from .chunks import check_collection, is_frame, join_columns
 from .cluster import Cluster
+from .reading import open_sample
 from .table import read_table
 from .together import Source
 
@@ -72,6 +73,21 @@ def summarise_predictions(
     cluster = Cluster()
     with cluster.session():
         return cluster.fetch(cluster.map(_summarise, function, read_table(cluster, sources).blocks))
+
+
+def score_classifier(
+    scorer: Callable[..., float], estimator: Any, X: Any, y: Any, metadata: dict[str, Any]
+) -> float:
+    """For a scorer that must see all rows at once. Labels and scores come here, in one order."""
+    predict_lazily(estimator, "predict", X)  # checks the columns
+    weights = metadata.get("sample_weight")
+    others = {name: value for name, value in metadata.items() if name != "sample_weight"}
+    with open_sample(X, y, weights, True, others) as sample:
+        sample.design(None, False, False, 1)  # checks the values
+        local, metadata = sample.local, metadata | sample.local_metadata()
+        if weights is not None:
+            metadata["sample_weight"] = local.weights
+        return scorer(estimator, local.X, local.given_y, **metadata)
 
 
 def _summarise(function: Callable[..., Any], block: dict[str, Array]) -> Any:

@@ -72,6 +72,11 @@ class ChunkedSample(Sample):
         )
         return replace(self, row_weights=weights, totals=totals)
 
+    def reweighted(self, factors: Array) -> ChunkedSample:
+        weights = self.cluster.map(_reweigh, self.row_weights, self._codes, factors)
+        # Of `weights`, only whether it is None is ever read on Dask.
+        return replace(self, row_weights=weights, totals=self.totals * factors, weights=weights)
+
     def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
         counts = None if rows is None else self._multiplicities(rows)
         block = self.X, self.y, self.row_weights, self.labels, counts

@@ -8,10 +8,10 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    cached_property = functools.cached_property
+    cached_property = functools.cached_property  # noqa: TID251
 else:
 
-    class cached_property(functools.cached_property):
+    class cached_property(functools.cached_property):  # noqa: TID251
         def __get__(self, instance: Any, owner: type | None = None) -> Any:
             if instance is None:
                 return self

@@ -52,6 +52,10 @@ class Sample(ABC):
         """The sample of some rows: those at these positions, or a part of one of `own_folds`."""
 
     @abstractmethod
+    def reweighted(self, factors: Array) -> Sample:
+        """With each row's sample weight multiplied by its label's entry in `factors`."""
+
+    @abstractmethod
     def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
         """Call ``function(block, positions, *arguments)`` on each `LocalSample` of this one.
 
@@ -106,6 +110,12 @@ class LocalSample(Sample):
         weights = None if self.weights is None else self.weights[index]
         return LocalSample(self.X[index], self.y[index], weights, self.labels, self.names)
 
+    def reweighted(self, factors: Array) -> LocalSample:
+        return LocalSample(self.X, self.y, self._weights_times(factors), self.labels, self.names)
+
+    def _weights_times(self, factors: Array) -> Array:
+        return factors[self.y] if self.weights is None else factors[self.y] * self.weights
+
     def on_blocks(self, function: Callable[..., Any], rows: Any, *arguments: Any) -> list[Any]:
         return [function(self, rows, *arguments)]
 
@@ -121,9 +131,7 @@ class LocalSample(Sample):
     def design(
         self, factors: Array | None, fit_intercept: bool, centre: bool, n_threads: int
     ) -> Design:
-        weights = self.weights
-        if factors is not None:
-            weights = factors[self.y] if weights is None else factors[self.y] * weights
+        weights = self.weights if factors is None else self._weights_times(factors)
         try:
             return Design(self.X, weights, fit_intercept, centre, n_threads)
         except ValueError:

@@ -54,7 +54,7 @@ def solve_path(
 ) -> PathSolution:
     """Minimise `problem` with its penalty times each of `alphas`, which must not rise.
 
-    `solve` is the loop, or on Dask the loop with its recovery from lost workers. Once it leaves a
+    `solve` is the loop, or a wrapper of it that recovers from failures. Once it leaves a
     kernel behind, that goes on alone for as long as it certifies each strength.
     """
     length, basis = len(alphas), None

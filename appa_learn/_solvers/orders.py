@@ -56,7 +56,5 @@ def local_block(problem: Problem, name: str) -> Block:
     """The rows, for a solver that needs them all in this process."""
     block = problem.data.block
     if block is None:
-        raise ValueError(
-            f"The solver {name!r} needs the data in memory. On Dask use 'auto', 'acm' or 'asdca'."
-        )
+        raise ValueError(f"The solver {name!r} needs the data in memory.")
     return block

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from appa_learn import APPAClassifier, APPAClassifierCV
+from appa_learn import APPAClassifier, APPAClassifierCV, regularization_path
 from appa_learn._dask import cluster as rounds
 from appa_learn._estimators.watching.observer import FitObserver
 from appa_learn.solvers import ACM, ASDCA
@@ -72,6 +72,25 @@ def test_a_killed_worker_costs_cross_validation_only_time(client, monkeypatch, c
     model.fit(frame[features], frame.y)
     assert "resuming" in capsys.readouterr().out and not workers <= set(client.nthreads())
     assert_same_search(model, exact, X)
+    assert_nothing_is_left(client)
+
+
+@pytest.mark.parametrize("solver", ["auto", ACM(dual=True, cost_ratio=2)], ids=repr)
+def test_a_path_outlives_the_loss_of_what_a_strength_left(client, monkeypatch, solver):
+    X, _, y = make_data()
+    model, workers = APPAClassifier(solver=solver, tol=1e-6, verbose=1), set(client.nthreads())
+
+    def reached(observer, position):
+        if position == 1:
+            kill_the_fullest_worker(client)
+            monkeypatch.undo()
+
+    exact = regularization_path(model, X, y, alphas=[9, 5])
+    monkeypatch.setattr(FitObserver, "reached", reached)
+    monkeypatch.setattr(rounds, "LONGEST_HISTORY", 1)
+    path = regularization_path(model, split(X, 2), y, alphas=[9, 5])
+    assert not workers <= set(client.nthreads())
+    np.testing.assert_allclose(path.objectives, exact.objectives, rtol=1e-6)
     assert_nothing_is_left(client)
 
 

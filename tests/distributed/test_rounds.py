@@ -8,11 +8,19 @@ import numpy as np
 import pytest
 from distributed import wait
 
-from appa_learn import APPAClassifier, APPAClassifierCV, APPARegressor, APPARegressorCV
+from appa_learn import (
+    APPAClassifier,
+    APPAClassifierCV,
+    APPARegressor,
+    APPARegressorCV,
+    regularization_path,
+)
 from appa_learn._dask.asdca import balanced_batch, prefers_features
 from appa_learn._dask.cluster import Cluster
+from appa_learn._dask.dataset import ChunkedData
 from appa_learn._dask.draws import batches
 from appa_learn._dask.table import merged_edges
+from appa_learn._problem.gram import curvature_matrix
 from appa_learn.solvers import ACM, ASDCA
 from tests.distributed.support import make_data, split
 
@@ -76,6 +84,16 @@ def test_auto_needs_the_fewest_rounds_however_many_chunks(local):
     assert (
         rounds("auto", 32) == rounds("auto", 2) < min(rounds("asdca", 2), rounds(ACM(dual=True), 2))
     )
+
+
+def test_a_least_squares_path_sums_its_curvature_once(local, monkeypatch):
+    X, y, _ = make_data()
+    total, asked = ChunkedData.total, []
+    monkeypatch.setattr(
+        ChunkedData, "total", lambda *given: asked.append(given[1]) or total(*given)
+    )
+    regularization_path(APPARegressor(l1_ratio=1), split(X, 2), y, alphas=8)
+    assert asked.count(curvature_matrix) == 1
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def _open_on_dask(
 
     choice.check_solver(resolve_solver(spec.solver))
     with reading.open_sample(X, y, sample_weight, estimator._classifies, metadata) as sample:
-        columns = X._meta if chunks.is_frame(X) else np.empty((0, sample.n_features))
+        columns = chunks.empty_like(X, sample.n_features)
         sample.names = record_columns(estimator, columns, sample.n_features)
         yield sample
 

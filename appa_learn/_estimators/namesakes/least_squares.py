@@ -259,7 +259,8 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
         super()._review(spec, sample)
         if spec.class_weight == "balanced" and sample.weights is not None:
             # Unlike scikit-learn's other classifiers, the original balances counts of rows.
-            factors = class_factors("balanced", sample.labels, np.bincount(sample.local.y))
+            counts = sum(sample.on_blocks(_count_labels, None))
+            factors = class_factors("balanced", sample.labels, counts)
             spec.class_weight = dict(zip(sample.labels.tolist(), factors, strict=True))
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
@@ -282,6 +283,16 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
             The fitted estimator.
         """
         vars(self).pop("_multilabel", None)
+        if is_dask(y) and getattr(y, "ndim", 0) == 2 and y.shape[1] > 1:
+            from ..._dask.chunks import map_to_floats
+
+            if self.class_weight is not None:
+                raise ValueError(
+                    "class_weight needs a multilabel y in memory. On Dask, use sample_weight."
+                )
+            self._fit_signs(X, y, map_to_floats(_indicators, y), sample_weight)
+            self.classes_, self._multilabel = np.arange(y.shape[1]), True
+            return self
         if y is not None and not is_dask(y):
             values = y.toarray() if sparse.issparse(y) else np.asarray(y)
             if values.ndim == 2 and is_multilabel(values):
@@ -296,7 +307,7 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
                     return self
         return super().fit(X, y, sample_weight, **params)
 
-    def _fit_signs(self, X: Any, y: np.ndarray, present: np.ndarray, sample_weight: Any) -> None:
+    def _fit_signs(self, X: Any, y: Any, present: Any, sample_weight: Any) -> None:
         """Fit, as a regression, a y that the other classifiers would refuse."""
         check_parameters(self)
         if self.class_weight is not None:
@@ -337,3 +348,13 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
         return tags
+
+
+def _count_labels(block: LocalSample, rows: None) -> np.ndarray:
+    return np.bincount(block.y, minlength=len(block.totals))
+
+
+def _indicators(labels: Any) -> Any:
+    if not np.isin(labels, (0, 1)).all():
+        raise ValueError("A y with several columns must be multilabel, with only 0 and 1.")
+    return labels.astype(float)

@@ -9,13 +9,13 @@ from sklearn import get_config
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
-from ..._problem import PenaltyTerm, Problem, inputs
+from ..._problem import PenaltyTerm, Problem
 from ..._problem.sample import Sample
 from ..._schedules import AdaptReg
 from ..base import CrossValidated, LinearClassifier
 from ..base.cross_validation import choose, pose_fold
 from ..base.held_out import HeldOutScore
-from ..base.inputs import open_sample
+from ..base.inputs import is_dask, open_sample
 from ..base.parameters import (
     ABOVE_ZERO,
     FLAG,
@@ -239,18 +239,12 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         """
         check_parameters(self)
         spec, (Cs, alphas, by_alpha) = self._specify(), self._grid()
-        if SINCE_1_10 and self.class_weight is not None and y is not None:
-            # From then on, class weights enter the score too.
-            sample_weight, spec.class_weight = (
-                _row_weights(self.class_weight, y, sample_weight),
-                None,
-            )
         with (
             open_sample(self, spec, X, y, sample_weight, params) as sample,
-            Fitter(spec, sample, len(spec.l1_ratio) * len(Cs)) as fitter,
+            Fitter(spec, _as_scored(spec, sample), len(spec.l1_ratio) * len(Cs)) as fitter,
         ):
             penalties = [fitter.penalty(l1_ratio) for l1_ratio in spec.l1_ratio]
-            tasks = fitter.pose(sample, penalties[0], fitter.n_threads)
+            tasks = fitter.pose(fitter.sample, penalties[0], fitter.n_threads)
             paths, root = self._search(fitter, tasks, penalties, alphas, (X, y, params))
             # In a tie, the first C wins, and then the first share of L1.
             scores = paths.scores.transpose(2, 1, 0)
@@ -372,6 +366,10 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
             )
         if self.scoring in (None, "warn", "accuracy"):
             return super().score(X, y, **metadata)
+        if is_dask(X):
+            from ..._dask.predictions import score_classifier
+
+            return score_classifier(self._scorer(), self, X, y, metadata)
         return self._scorer()(self, X, y, **metadata)
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -406,13 +404,12 @@ def _total_weight(tasks: Tasks) -> float:
     return tasks.total_weight(tasks.all[0]) if tasks.count else 1.0
 
 
-def _row_weights(class_weight: Any, y: Any, sample_weight: Any) -> np.ndarray:
-    """Return each row's weight times its class's."""
-    labels, codes = inputs.read_labels(np.asarray(y))
-    if sample_weight is None or np.isscalar(sample_weight):
-        sample_weight = np.full(len(codes), 1.0 if sample_weight is None else sample_weight)
-    weights = inputs.read_weights(sample_weight, "sample_weight", len(codes), "row")
-    return weights * class_factors(class_weight, labels, np.bincount(codes, weights))[codes]
+def _as_scored(spec: Specification, sample: Sample) -> Sample:
+    """From scikit-learn 1.10, class weights enter the score too, so they become the rows' own."""
+    if not SINCE_1_10 or spec.class_weight is None:
+        return sample
+    class_weight, spec.class_weight = spec.class_weight, None
+    return sample.reweighted(class_factors(class_weight, sample.labels, sample.totals))
 
 
 def _trace_fold(
