@@ -138,9 +138,13 @@ def test_nothing_as_long_as_a_chunk_reaches_the_client(local, fetched, solver, n
 
 def test_scores_and_cross_validation_bring_only_sums(local, fetched):
     X, y, labels = make_data(8000)
-    for estimator, target in ((APPARegressorCV, y), (APPAClassifierCV, labels)):
+    for estimator, target in (
+        (APPARegressorCV(), y),
+        (APPAClassifierCV(), labels),
+        (APPAClassifierCV(scoring="neg_log_loss"), labels),
+    ):
         data = split(X, 2), split(target, 2)
-        estimator(alphas=2, cv=2, tol=0.1).fit(*data).score(*data)
+        estimator.set_params(alphas=2, cv=2, tol=0.1).fit(*data).score(*data)
     assert max(fetched) < 2000
 
 

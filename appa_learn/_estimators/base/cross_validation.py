@@ -198,7 +198,7 @@ def _try_folds(
         weakest = [penalty.scaled(grid[-1]) for penalty, grid in zip(penalties, grids, strict=True)]
         if short := condense(tasks, folds, weakest, grids.size, spec.tol):
             sample, folds = short
-            if not score.needs_positions:
+            if score.is_default:
                 score.source, tested = short
             n_threads = n_threads if threads_pay(sample.X.size * sample.width, 1) else 1
     each = max(1, n_threads // len(folds))

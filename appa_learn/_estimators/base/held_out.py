@@ -12,7 +12,7 @@ from sklearn.metrics import check_scoring
 
 from ..._problem import Loss
 from ..._problem.sample import LocalSample, Sample
-from .metrics import Metric, metric_of
+from .metrics import MEANS_OVER_ROWS, Metric, metric_of
 from .scores import BLOCK_VALUES, linear_scores, sum_over_rows, winning_class
 
 
@@ -41,25 +41,30 @@ class HeldOutScore:
 
     def __init__(self, estimator: Any, sample: Sample, loss: Loss, routed: Any) -> None:
         self._estimator, self._loss = estimator, loss
-        # Where the default score finds its rows.
+        # Where a score that is a mean over rows finds them.
         self.source = sample
         self._scorer = make_scorer(estimator)
         self._metadata: dict[str, Any] = {}
         # Whether the scorer's metric turned out to take no sample weights.
         self.ignored_weights = False
-        # A scorer sees all test rows at once, in this process.
-        self.needs_positions = self._scorer is not None
+        self.is_default, self.needs_positions = self._scorer is None, False
         if self._scorer is None:
             return
-        self._sample = sample.local
-        self._metric = metric_of(estimator)
-        if routed is not None:
-            self._metadata = {
-                name: self._sample.weights if value is sample.weights else value
-                for name, value in routed.scorer.score.items()
-            }
-        elif sample.weights is not None:
-            self._metadata = {"sample_weight": self._sample.weights}
+        given = {} if sample.weights is None else {"sample_weight": sample.weights}
+        given = given if routed is None else routed.scorer.score
+        self._weighted = given.get("sample_weight") is not None
+        checked = not self._weighted or given["sample_weight"] is sample.weights
+        plain = checked and given.keys() <= {"sample_weight"}
+        self._metric = metric_of(estimator) if plain else None
+        if self._metric in MEANS_OVER_ROWS:
+            return
+        # Any other score sees all test rows at once, in this process.
+        self._sample, self.needs_positions = sample.local, True
+        self._metadata = {
+            name: self._sample.weights if value is sample.weights else value
+            for name, value in given.items()
+        }
+        if routed is None and self._weighted:
             arguments = inspect.signature(self._scorer).parameters.values()
             if not any(a.name == "sample_weight" or a.kind is a.VAR_KEYWORD for a in arguments):
                 raise ValueError(
@@ -69,14 +74,16 @@ class HeldOutScore:
 
     def __call__(self, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray) -> np.ndarray:
         """Return a score for each model of a path."""
-        if self._scorer is None:
-            sums = self.source.on_blocks(_default_sums, test, self._loss, coefs, intercepts)
-            merits, weights = zip(*sums, strict=True)
+        models = self._loss, coefs, intercepts
+        if not self.needs_positions:
+            how = () if self.is_default else (self._metric, self._weighted)
+            summary = _default_sums if self.is_default else _metric_sums
+            merits, weights = zip(*self.source.on_blocks(summary, test, *models, *how), strict=True)
             return sum(merits) / sum(weights)
-        weights = self._metadata.get("sample_weight")
-        checked = weights is None or weights is self._sample.weights
-        if self._metric and checked and self._metadata.keys() <= {"sample_weight"}:
-            scores = self._by_metric(self._metric, coefs, intercepts, test)
+        if self._metric:
+            held_out = self._sample.rows(test)
+            weights = _weights_of(held_out, self._weighted)
+            scores = _by_metric(self._metric, held_out, weights, *models)
             if scores is not None:
                 return scores
         failures: list[Exception] = []
@@ -93,23 +100,6 @@ class HeldOutScore:
         if scores is None:
             raise failures[0]
         return scores
-
-    def _by_metric(
-        self, metric: Metric, coefs: np.ndarray, intercepts: np.ndarray, test: np.ndarray
-    ) -> np.ndarray | None:
-        held_out, parts = self._sample.rows(test), []
-        weighted = self._metadata.get("sample_weight") is not None
-        weights = held_out.weights if weighted else np.ones(len(test))
-        step = max(1, BLOCK_VALUES // (len(test) * coefs.shape[1]))
-        for first in range(0, len(coefs), step):
-            own = coefs[first : first + step].reshape(-1, coefs.shape[-1])
-            z = linear_scores(held_out.X, own, intercepts[first : first + step].ravel())
-            z = z.reshape(len(test), -1, coefs.shape[1])
-            part = metric(held_out.y, self._loss.inverse_link(z), weights)
-            if part is None:
-                return None
-            parts.append(part)
-        return np.concatenate(parts)
 
     def _attempts(self, test: np.ndarray) -> Iterator[_Arguments]:
         """Yield the test rows, then ways round the lack of a class, which some metrics refuse."""
@@ -162,6 +152,48 @@ class HeldOutScore:
                 metadata = {name: metadata[name] for name in metadata.keys() - {"sample_weight"}}
                 scores.append(self._scorer(model, held_out.X, y, **metadata))
         return np.array(scores, dtype=np.float64)
+
+
+def _weights_of(rows: LocalSample, weighted: bool) -> Any:
+    return rows.weights if weighted else np.ones(len(rows.y))
+
+
+def _by_metric(
+    metric: Metric,
+    rows: LocalSample,
+    weights: Any,
+    loss: Loss,
+    coefs: np.ndarray,
+    intercepts: np.ndarray,
+) -> Any:
+    """Return each model's score on the rows, or None if the metric leaves that to the scorer."""
+    step, parts = max(1, BLOCK_VALUES // (len(weights) * coefs.shape[1])), []
+    for first in range(0, len(coefs), step):
+        own = coefs[first : first + step].reshape(-1, coefs.shape[-1])
+        z = linear_scores(rows.X, own, intercepts[first : first + step].ravel())
+        z = z.reshape(len(weights), -1, coefs.shape[1])
+        part = metric(rows.y, loss.inverse_link(z), weights)
+        if part is None:
+            return None
+        parts.append(part)
+    return np.concatenate(parts)
+
+
+def _metric_sums(
+    sample: LocalSample,
+    test: np.ndarray,
+    loss: Loss,
+    coefs: np.ndarray,
+    intercepts: np.ndarray,
+    metric: Metric,
+    weighted: bool,
+) -> tuple[np.ndarray, float]:
+    """As `_default_sums`, for one of `MEANS_OVER_ROWS`."""
+    held_out = sample.rows(test)
+    weights = _weights_of(held_out, weighted)
+    if not (total := weights.sum()):
+        return np.zeros(len(coefs)), 0.0
+    return total * _by_metric(metric, held_out, weights, loss, coefs, intercepts), total
 
 
 def _default_sums(

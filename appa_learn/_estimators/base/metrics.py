@@ -91,6 +91,8 @@ _OF_MARGINS: dict[str, Metric] = {
     "neg_log_loss": _log_likelihood,
     "roc_auc": _auc,
 }
+# These can be summed over blocks of rows, and never return None.
+MEANS_OVER_ROWS = frozenset({_absolute, _squared, _accuracy, _log_likelihood})
 
 
 def metric_of(estimator: Any) -> Metric | None:
