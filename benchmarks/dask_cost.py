@@ -22,7 +22,7 @@ from benchmarks.tables import Table, number, publish
 FLIGHTS = RACES["logistic-flights"]
 MANY_CHUNKS = 128
 # Enough for a fit of five seconds in memory. Copies leave the minimum as it is.
-COPIES = 24
+COPIES = 30
 
 
 def _many_flights() -> Data:

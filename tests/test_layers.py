@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -35,6 +36,25 @@ def test_the_core_imports_only_from_its_own_layer_and_below(layer):
         and name.partition(".")[2].split(".")[0] not in allowed
     ]
     assert paths and not upward
+
+
+def test_only_its_own_package_imports_dask():
+    users = {
+        path.parent.name
+        for path in ROOT.rglob("*.py")
+        if {name.split(".")[0] for name in imported_names(path)} & {"dask", "distributed"}
+    }
+    assert users == {"_dask"}
+
+
+def test_the_modules_on_dask_import_in_no_circle():
+    prefix = "appa_learn._dask."
+    graph = {
+        path.stem: {name.split(".")[2] for name in imported_names(path) if name.startswith(prefix)}
+        for path in (ROOT / "_dask").glob("*.py")
+    }
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("cluster") < order.index("recovery")
 
 
 def test_the_packages_of_the_estimators_import_one_way():

@@ -16,8 +16,8 @@ from .._problem.arrays import Array
 from .chunks import check_collection, is_frame, join_columns
 from .cluster import Cluster
 from .reading import open_sample
+from .sources import Source
 from .table import read_table
-from .together import Source
 
 
 def _apply(model: Any, method: str, empty: Array, chunk: Any) -> Array:

@@ -17,8 +17,8 @@ from .._problem.arrays import Array
 from .chunks import edges_of, is_frame, join_rows
 from .cluster import Cluster
 from .sample import ChunkedSample
+from .sources import Source
 from .table import read_table
-from .together import Source
 
 
 @contextmanager

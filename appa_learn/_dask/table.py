@@ -20,7 +20,7 @@ from .backends import Residence
 from .chunks import edges_of, join_rows
 from .cluster import Cluster, Spread
 from .outline import Outline, outline, warn_if_reordered, whole_shapes
-from .together import Bundle, Source, delayed_chunks
+from .sources import Bundle, Source, delayed_chunks
 
 _CLIENT = Residence("client", 0)
 _ORDER = "row order"

@@ -43,7 +43,7 @@ def search_both(estimator, in_memory, on_dask, groups=None):
         (al.AdaptRegLassoCV(**SEARCH), sparse.csr_array),
         (al.AdaptRegElasticNetCV(l1_ratio=[0.3, 1], **SEARCH), np.asarray),
         (al.APPARegressorCV(loss="huber", epsilon=1.0, **SEARCH), np.asarray),
-        (al.APPARegressorCV(scoring="neg_mean_absolute_error", **SEARCH), sparse.csr_array),
+        (al.APPARegressorCV(scoring="neg_mean_absolute_error", **SEARCH), np.asarray),
         (al.APPARegressorCV(scoring="r2", l1_ratio=1, **SEARCH), sparse.csr_array),
     ],
     ids=repr,

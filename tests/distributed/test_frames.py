@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from appa_learn import APPAClassifier, APPARegressor
+from appa_learn import APPAClassifier, APPARegressor, APPARegressorCV
 from tests.distributed.support import AfterStage, assert_same_optimum, kill_the_fullest_worker
 
 COLUMNS = ["a", "b"]
@@ -163,7 +163,8 @@ def test_other_rows_after_a_recomputation_are_an_error(client):
 def test_fits_inside_tasks_that_hold_every_thread(client):
     def fit_and_score(slope):
         X = da.arange(40.0, chunks=10)[:, None]
-        model = APPARegressor(tol=1e-10).fit(X, slope * X[:, 0])
+        model = APPARegressor() if slope == 2 else APPARegressorCV(alphas=[1e-9], cv=2)
+        model.set_params(tol=1e-10).fit(X, slope * X[:, 0])
         return model.coef_[0], model.score(X, slope * X[:, 0])
 
     pinned = zip((2, 3), client.nthreads(), strict=True)
