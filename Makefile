@@ -8,13 +8,18 @@ KERNELS := $(wildcard $(addprefix appa_learn/_kernels/*.,pyx pxd h))
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test test-oldest lint notebooks doc dist check-dist bench reproduce sanitize clean
+.PHONY: demo test test-sklearn test-oldest lint notebooks doc dist check-dist bench reproduce sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/built $(VENV)/test.extra
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+# scikit-learn's installed tests, with our classes in place of its own.
+test-sklearn: $(VENV)/built $(VENV)/test.extra
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -p tests.upstream.plugin -o addopts= -o filterwarnings= \
+		--tb=native --disable-warnings --pyargs sklearn.linear_model sklearn.svm $(ARGS)
 
 # The oldest SciPy has no wheels beyond Python 3.12.
 test-oldest: $(OLDEST_VENV)/built

@@ -1,7 +1,8 @@
 """Linear models for scikit-learn that reach the exact optimum and prove it.
 
-Start with :class:`APPARegressor` or :class:`APPAClassifier`. The Adapt classes are twins of
-scikit-learn's own. The inner solvers are in :mod:`appa_learn.solvers`.
+Start with :class:`APPARegressor` or :class:`APPAClassifier`. scikit-learn's own names are in
+:mod:`appa_learn.linear_model` and :mod:`appa_learn.svm`, and the inner solvers in
+:mod:`appa_learn.solvers`.
 """
 
 from appa_learn import penalties, solvers

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._problem import Dataset, Problem
-from .._problem.arrays import Array
+from .._problem.arrays import EPSILON, Array
 from .._problem.certificate import CALL_WORK
 from .._solvers import Solver
 from .._solvers.run import Context, Run
@@ -270,6 +270,10 @@ class _Fit:
             # What a Newton step leaves is about the square of what it gained, and less still
             # where its model is exact.
             negligible = 1e-8 if self.problem.loss.quadratic else 1e-12
+            if (
+                self.limits.tol < EPSILON
+            ):  # finer than a gap can show, so meant for the coefficients
+                negligible *= 1e-12
             if self._checked_progress <= negligible * stopping.objective:
                 return False
             extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0

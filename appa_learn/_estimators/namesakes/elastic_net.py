@@ -37,7 +37,7 @@ class ElasticNetNamesake(Namesake):
 
     def _review(self, spec: Specification, sample: Sample) -> None:
         super()._review(spec, sample)
-        if self._targets == "columns" and sample.width > 1:
+        if self._targets == "columns" and sample.width > 1 and np.any(spec.l1_ratio):
             spec.penalty_for = _across_tasks
 
 
@@ -137,9 +137,10 @@ def enet_path(
     vars(estimator).update(positive=positive, verbose=int(verbose))
     grid, path, sample = fit_path(estimator, X, y, alphas, eps, sample_weight)
     coefs = np.moveaxis(path.coefs if y.ndim > 1 else path.coefs[:, 0], 0, -1)
-    (solution,) = path.solutions
-    found = -np.sort(-grid), coefs.astype(estimator._dtype(sample), order="C"), solution.dual_gaps
-    return (*found, solution.n_stages.tolist()) if return_n_iter else found
+    gaps = sum(solution.dual_gaps for solution in path.solutions)
+    n_iters = np.max([solution.n_stages for solution in path.solutions], axis=0).astype(int)
+    found = -np.sort(-grid), coefs.astype(estimator._dtype(sample), order="C"), gaps
+    return (*found, n_iters.tolist()) if return_n_iter else found
 
 
 def lasso_path(
@@ -375,7 +376,9 @@ class MultiTaskElasticNet(ElasticNet):
 
     def _adopt(self, fitter: Fitter, fit: Fit) -> None:
         super()._adopt(fitter, fit)
-        self.dual_gap_, self.eps_ = fit.solutions[0].dual_gap, self.tol * self.objective_
+        self.dual_gap_ = sum(solution.dual_gap for solution in fit.solutions)
+        self.n_iter_ = max(solution.n_stages for solution in fit.solutions)
+        self.eps_ = self.tol * self.objective_
 
 
 @namesake(APPARegressor, ElasticNet)

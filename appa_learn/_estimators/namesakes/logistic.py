@@ -1,5 +1,6 @@
 """LogisticRegression."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -124,6 +125,27 @@ class LogisticRegression(LogisticNamesake, AdaptRegLogisticRegression):
         spec = super()._translate()
         spec.tol = gap_tolerance(self.tol)
         return spec
+
+    def _review(self, spec: Specification, sample: Sample) -> None:
+        super()._review(spec, sample)
+        # The messages begin as scikit-learn's do, so that a program's filters still catch them.
+        penalty, l1_ratio, message = self.penalty, self.l1_ratio, None
+        if penalty is None and (
+            self.C not in (1, "deprecated", np.inf) or self.alpha not in (0, 1)
+        ):
+            message = "Setting penalty=None will ignore the C or alpha that you gave."
+        elif penalty in ("l1", "l2") and l1_ratio not in (0, None, spec.l1_ratio):
+            message = f"Inconsistent values: penalty={penalty} with {l1_ratio=}, which is ignored."
+        if message:
+            warnings.warn(message, stacklevel=2)
+
+    def _shape_model(
+        self, coef: np.ndarray, intercept: np.ndarray, sample: Sample
+    ) -> dict[str, Any]:
+        if len(coef) > 1 and (self.penalty is None or np.inf == self.C or not self.alpha):
+            # Only differences between the classes count, and these are the least in norm.
+            coef = coef - coef.mean(axis=0)
+        return super()._shape_model(coef, intercept, sample)
 
     def _dtype(self, sample: Sample) -> Any:
         return np.float64 if self.solver == "liblinear" else super()._dtype(sample)

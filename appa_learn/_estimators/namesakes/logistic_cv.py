@@ -1,5 +1,6 @@
 """LogisticRegressionCV, which keeps every fold's path, and whose grid is for the summed loss."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -284,7 +285,10 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         shown.scoring = self.scoring
         if plain:
             shown.scoring = "accuracy" if unweighted and sample.weights is not None else None
-        score = HeldOutScore(shown, sample, tasks.loss, routed)
+        coded = copy.copy(sample)
+        if isinstance(shown.scoring, str):  # so that a metric takes the last class as positive
+            coded.labels = np.arange(len(sample.totals))
+        score = HeldOutScore(shown, coded, tasks.loss, routed)
         metadata = {} if routed is None else routed.splitter.split
         folds = self._split(self.cv, sample, metadata, score.needs_positions)
         fitter.expect(len(folds) * len(penalties) * len(alphas) + 1)

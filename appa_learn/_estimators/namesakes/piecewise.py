@@ -20,7 +20,7 @@ from .elastic_net import ElasticNet
 from .publishing import namesake
 
 # The original solves a linear program and has no `tol`. This is about that program's accuracy.
-_QUANTILE_TOL = 1e-8
+_QUANTILE_TOL = 1e-10
 
 
 class DoubleNamesake(Namesake):
@@ -186,7 +186,7 @@ class LinearSVR(DoubleNamesake, AdaptSmoothSVR):
 class QuantileRegressor(DoubleNamesake, AdaptSmoothQuantileRegressor):
     """The model of :class:`sklearn.linear_model.QuantileRegressor`, with a certificate.
 
-    Minimises the mean pinball loss plus ``alpha |w|_1``, to a relative gap of 1e-8 and without a
+    Minimises the mean pinball loss plus ``alpha |w|_1``, to a relative gap of 1e-10 and without a
     linear program. Where the minimiser is not unique, it need not be a vertex.
 
     Parameters
