@@ -1,7 +1,6 @@
 from numpy.typing import NDArray
 
 from .network import Network
-from .rows import Rows
 
 class FusedModel:
     def __init__(
@@ -12,7 +11,3 @@ class FusedModel:
     @property
     def work(self) -> float: ...
     def improve(self, depth: int) -> float: ...
-
-def sum_columns(
-    rows: Rows, chosen: NDArray, labels: NDArray, out: NDArray, start: int, stop: int
-) -> None: ...

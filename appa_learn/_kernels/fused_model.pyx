@@ -9,10 +9,10 @@ import numpy as np
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
 
 from .network cimport Network, Node
-from .rows cimport Matrix, Rows, index_at, int64_t, row_start, value_at
 
 
 cdef inline void add(double factor, const double* a, double* out, Py_ssize_t n) noexcept nogil:
@@ -261,27 +261,3 @@ cdef class FusedModel:
 
 cdef inline Py_ssize_t merged(Py_ssize_t label, Py_ssize_t gone, Py_ssize_t kept) noexcept nogil:
     return kept - 1 if label == gone else label - (label > gone)
-
-
-def sum_columns(
-    Rows rows, const int64_t[::1] chosen, const int64_t[:, ::1] labels, double[:, ::1] out,
-    Py_ssize_t start, Py_ssize_t stop,
-):
-    """For `chosen[start:stop]`, add each column j of the design to `out[:, labels[k, j]]`."""
-    cdef Matrix m = rows.matrix
-    cdef Py_ssize_t position, entry, first, j, k
-    cdef const int64_t* label
-    cdef double* sums
-    with nogil:
-        for position in range(start, stop):
-            first, sums = row_start(&m, chosen[position]), &out[position, 0]
-            for k in range(labels.shape[0]):
-                label = &labels[k, 0]
-                if m.sparse:
-                    for entry in range(first, row_start(&m, chosen[position] + 1)):
-                        sums[label[index_at(&m, entry)]] += value_at(&m, entry)
-                else:
-                    for j in range(m.n_columns):
-                        sums[label[j]] += value_at(&m, first + j) - (m.shift[j] if m.shift else 0)
-                for j in range(m.n_common):
-                    sums[label[m.common_columns[j]]] += m.common_values[j]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._kernels.fused_model import sum_columns
+from .._kernels.column_sums import sum_columns
 from .arrays import Array
 from .dataset import Block, RowState
 from .design import Design

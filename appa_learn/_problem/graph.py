@@ -55,6 +55,11 @@ class Graph(NamedTuple):
     def only(self, edges: Array) -> Graph:
         return Graph(self.n_nodes, self.tails[edges], self.heads[edges], self.capacities[edges])
 
+    def drops(self, x: Array) -> Array:
+        """Along each edge, from its tail to its head."""
+        values = on_nodes(x)
+        return values[self.tails] - values[self.heads]
+
     def outflows(self, flows: Array) -> Array:
         """Each node's net outflow, given each edge's flow from its tail to its head."""
         out, back = (np.bincount(ends, flows, self.n_nodes) for ends in (self.tails, self.heads))

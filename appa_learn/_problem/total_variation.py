@@ -177,8 +177,8 @@ class VariationTerm(PenaltyTerm):
         return self._l1 > 0
 
     def nonsmooth_value(self, x: Array) -> float:
-        graph, values = self.graph(x.shape[1]), on_nodes(x)
-        return inner(graph.capacities, np.abs(values[graph.tails] - values[graph.heads]))
+        graph = self.graph(x.shape[1])
+        return inner(graph.capacities, np.abs(graph.drops(x)))
 
     def change(self, x: Array, new: Array) -> float:
         return self.graph(x.shape[1]).network().change(on_nodes(x), on_nodes(new))
@@ -195,14 +195,12 @@ class VariationTerm(PenaltyTerm):
 
     def subgradient(self, x: Array) -> Array:
         """Its sum over a fused group is the derivative in that group's level."""
-        graph, values = self.graph(x.shape[1]), on_nodes(x)
-        flows = graph.capacities * np.sign(values[graph.tails] - values[graph.heads])
-        return graph.outflows(flows)[:-1].reshape(x.shape)
+        graph = self.graph(x.shape[1])
+        return graph.outflows(graph.capacities * np.sign(graph.drops(x)))[:-1].reshape(x.shape)
 
     def support(self, x: Array) -> Array:
-        graph, values = self.graph(x.shape[1]), on_nodes(x)
-        tied = graph.only(values[graph.tails] == values[graph.heads])
-        alone = np.ones(len(values), dtype=bool)
+        graph = self.graph(x.shape[1])
+        tied, alone = graph.only(graph.drops(x) == 0), np.ones(graph.n_nodes, dtype=bool)
         alone[tied.tails] = alone[tied.heads] = False
         return alone[:-1].reshape(x.shape)
 

@@ -25,6 +25,8 @@ _PRODUCTS_ONCE, _PRODUCTS_EACH_STEP = 30, 4
 _MOST_PRODUCTS = 1000
 # How often the gradient cuts each fused group into the model's pieces.
 _CUTS = 3
+# A model has at most this many more pieces than twice the groups. Ties stiffen by this factor.
+_NEW_PIECES, _STIFFENING = 100, 3.0
 _MOST_ROUNDS = 500
 # Of one exact proximal step, for each edge, in entries read.
 _EDGE_WORK = 1000
@@ -76,16 +78,26 @@ class FusedPlanner(ProximalPlanner):
         return self._columns, pieces.spread(model.point[:-1], x)
 
     def _pieces(self, graph: Graph, x: Array, slope: Array) -> Partition | None:
-        """None if even the fewest would be too many."""
+        """None if they are too many for a matrix.
+
+        Under a weak penalty the gradient would shatter the groups, and most pieces would merge
+        again. So the ties within groups are stiffened until only the worst few give way.
+        """
         geometry, edge_work = self.problem.geometry, _EDGE_WORK * len(graph.tails)
-        most_work = _MOST_PRODUCTS * (self._product_work + edge_work)
-        for depth in (_CUTS, 1):
-            pieces = graph.descent(x, -slope, geometry.scale, depth)[1]
+        ties, n_groups = graph.drops(x) == 0, graph.fused(x).n_groups
+        stiffness, pieces = 1.0, None
+        while True:
+            stiff = graph._replace(capacities=graph.capacities * np.where(ties, stiffness, 1))
+            fewer = stiff.descent(x, -slope, geometry.scale, _CUTS)[1]
             self.run.count(0, edge_work / 4)
-            affordable = fused_gram_work(geometry.n_rows, pieces.n_groups) <= most_work
-            if affordable and gram_fits(pieces.n_groups, self.settings):
-                return pieces
-        return None
+            if pieces is None or fewer.n_groups > n_groups:
+                pieces = fewer
+            if fewer.n_groups <= 2 * n_groups + _NEW_PIECES:
+                break
+            stiffness *= _STIFFENING
+        work = fused_gram_work(geometry.n_rows, pieces.n_groups)
+        affordable = work <= _MOST_PRODUCTS * (self._product_work + edge_work)
+        return pieces if affordable and gram_fits(pieces.n_groups, self.settings) else None
 
     def _improve(self, model: FusedModel, accuracy: float) -> None:
         total = 0.0
