@@ -64,6 +64,7 @@ class FusedCertificate(Certificate):
     def inspect(self, candidate: Candidate, objective: float) -> float:
         """The estimate holds each part's level fixed."""
         size, x = self._measure_noise(candidate), candidate.x
+        self._noise = self._noise * self.problem.geometry.live[:, None]
         held = self._imbalance(candidate.gradient)
         relaxed, rounding = self._dual_value(x, candidate.state, candidate.gradient - held)
         self.rounding = min(rounding, 1e-9 * objective)
@@ -80,8 +81,8 @@ class FusedCertificate(Certificate):
         return self._parts.spread(shares, gradient) * self._spread
 
     def _is_balanced(self, candidate: Candidate) -> bool:
-        noise = self._noise * self.problem.geometry.live[:, None]
-        return bool((np.abs(self._parts.sums(candidate.gradient)) <= self._parts.sums(noise)).all())
+        sums = self._parts.sums
+        return bool((np.abs(sums(candidate.gradient)) <= sums(self._noise)).all())
 
     def _balance_free(self, candidate: Candidate) -> bool:
         return self._conclude(candidate, candidate)

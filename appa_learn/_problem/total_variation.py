@@ -212,8 +212,12 @@ class VariationTerm(PenaltyTerm):
 
     def feasible_scales(self, x: Array, pull: Array, noise: Array) -> tuple[set[float], float]:
         graph, owed = self.graph(x.shape[1]), 0.0
-        if not self._l2 and noise[:-1].max() > _NEGLIGIBLE_NOISE * self._weight:
-            forgiven = np.clip(self.excess(pull), -noise, noise)
+        largest = noise[:-1].max()
+        if not self._l2 and largest > _NEGLIGIBLE_NOISE * self._weight:
+            # In this metric the excess lands on the columns whose rounding can explain it.
+            mass = np.maximum(noise / largest, 1e-100)
+            excess = graph.descent(np.zeros_like(x), pull, mass, graph.n_nodes)[0]
+            forgiven = mass * excess / max(np.abs(excess[:-1]).max() / largest, 1.0)
             pull, owed = pull - forgiven, inner(np.abs(forgiven[:-1]), np.abs(x[:-1]))
         # What is left unrouted sums to zero, so it only meets the differences within x.
         tied = on_nodes(x)[np.append(graph.tails, graph.heads)]
