@@ -41,6 +41,7 @@ cdef class Network:
     cdef Py_ssize_t divide(self, const double* mass, Py_ssize_t depth) noexcept nogil
     cdef double change_between(self, const double* old, const double* new) noexcept nogil
 
+    cdef double widen(self, double least, double slack) noexcept nogil
     cdef void find_pieces(self, Piece within) noexcept nogil
     cdef double centre(self, Piece piece, const double* mass) noexcept nogil
     cdef double route(self, Piece piece, double tolerance) noexcept nogil

@@ -88,31 +88,61 @@ cdef class Network:
                 values[i], labels[i] = self.nodes[i].value, self.nodes[i].label
         return values.base, labels.base
 
-    def congestion(self, const double[::1] pull, double least):
-        """The least factor on the capacities, from `least` up, at which they can carry `pull`.
+    def congestion(self, const double[::1] pull):
+        """The least factor on the capacities at which they can carry `pull`.
 
-        Its mean over each connected part without the ground is left out. This is Dinkelbach's
-        iteration: each cut that strands an excess gives the next factor.
+        Its mean over each connected part without the ground is left out.
         """
-        cdef Py_ssize_t a, i, k
-        cdef double factor = least, tolerance, stranded, rise
-        cdef Piece piece
+        cdef double factor
         with nogil:
             self.open_ties(NULL, &pull[0])
+            factor = self.widen(0, 0)
+        return factor
+
+    def overload(self, const double[::1] point, const double[::1] pull, double slack):
+        """As `congestion`, but at least 1, and with an excess over 1 up to `slack` too large.
+
+        It is quick where `pull` is nearly a subgradient at `point`, as flows start from one.
+        """
+        cdef Py_ssize_t a, i
+        cdef Piece piece
+        cdef double factor
+        with nogil:
+            self.open_ties(&point[0], &pull[0])
             while self.n_pending:
                 self.n_pending -= 1
                 piece = self.pending[self.n_pending]
-                tolerance, rise = self.centre(piece, NULL), factor - 1
-                while True:
-                    for k in range(piece.start, piece.stop):
-                        i = self.order[k]
-                        for a in range(self.nodes[i].first_arc, self.nodes[i + 1].first_arc):
-                            self.arcs[a].room += rise * self.arcs[a].capacity
-                    stranded = self.route(piece, tolerance)
-                    if not stranded:
-                        break
-                    rise = stranded / self.cut(piece, False)
-                    factor += rise
+                self.route(piece, self.centre(piece, NULL))
+            for i in range(self.n_nodes):
+                self.nodes[i].excess += self.nodes[i].value
+                self.nodes[i].size = fabs(pull[i])
+                for a in range(self.nodes[i].first_arc, self.nodes[i + 1].first_arc):
+                    if point[i] < point[self.arcs[a].head]:
+                        self.arcs[a].room = 2 * self.arcs[a].capacity
+            self.find_pieces(Piece(0, self.n_nodes, 0))
+            factor = self.widen(1, slack)
+        return factor
+
+    cdef double widen(self, double least, double slack) noexcept nogil:
+        """Dinkelbach's iteration: each cut that strands an excess gives the next factor."""
+        cdef Py_ssize_t a, i, k
+        cdef double factor = least, tolerance, stranded, rise
+        cdef Piece piece
+        while self.n_pending:
+            self.n_pending -= 1
+            piece = self.pending[self.n_pending]
+            tolerance, rise = self.centre(piece, NULL), factor - 1
+            while True:
+                for k in range(piece.start, piece.stop):
+                    i = self.order[k]
+                    for a in range(self.nodes[i].first_arc, self.nodes[i + 1].first_arc):
+                        self.arcs[a].room += rise * self.arcs[a].capacity
+                stranded = self.route(piece, tolerance)
+                if not stranded:
+                    break
+                rise = stranded / self.cut(piece, False)
+                rise += slack * (factor + rise - least)
+                factor += rise
         return factor
 
     def change(self, const double[::1] old, const double[::1] new):

@@ -20,6 +20,8 @@ from .penalty import PenaltyTerm
 _UNROUTED = 1e-13
 # Rounding errors below this share of an edge's capacity are cheaper to scale away than to find.
 _NEGLIGIBLE_NOISE = 1e-10
+# Duals may shrink by this share more than they must: flows with room to spare are found far sooner.
+_SLACK = 0.5
 
 
 class TotalVariation(Penalty):
@@ -205,7 +207,7 @@ class VariationTerm(PenaltyTerm):
         return alone[:-1].reshape(x.shape)
 
     def dual_norm(self, pull: Array) -> float:
-        return self.graph(pull.shape[1]).network().congestion(on_nodes(pull), 0.0)
+        return self.graph(pull.shape[1]).network().congestion(on_nodes(pull))
 
     def conjugate(self, pull: Array) -> float:
         return super().conjugate(pull) if self._l2 else 0.0
@@ -222,5 +224,5 @@ class VariationTerm(PenaltyTerm):
         # What is left unrouted sums to zero, so it only meets the differences within x.
         tied = on_nodes(x)[np.append(graph.tails, graph.heads)]
         owed += _UNROUTED * float(np.abs(pull[:-1]).sum() * (tied.max() - tied.min()))
-        scale = 1 / graph.network().congestion(on_nodes(pull), 1.0)
+        scale = 1 / graph.network().overload(on_nodes(x), on_nodes(pull), _SLACK)
         return {scale, 1.0} if self._l2 else {scale}, owed

@@ -88,13 +88,13 @@ def test_smooth_spectra_take_a_few_stages():
 
 def test_classes_on_images_with_blank_pixels():
     X, y = load("digits", scaled=False)
-    X, y = X[:400], y[:400] % 5
+    X, y = X[:50], y[:50] % 8
     model = APPAClassifier("log_loss", alpha=0.05, penalty=TotalVariation((8, 8)), tol=1e-7)
-    W, b = cp.Variable((64, 5)), cp.Variable((1, 5))
-    losses = reference.cvxpy_losses("multinomial", y, X @ W + np.ones((400, 1)) @ b, 0, 0)
+    W, b = cp.Variable((64, 8)), cp.Variable((1, 8))
+    losses = reference.cvxpy_losses("multinomial", y, X @ W + np.ones((50, 1)) @ b, 0, 0)
     inland = np.flatnonzero(np.arange(64) % 8)
     jumps = cp.vstack([W[8:] - W[:-8], W[inland] - W[inland - 1]])
-    objective = cp.sum(losses) / 400 + 0.05 * cp.sum(cp.abs(jumps))
+    objective = cp.sum(losses) / 50 + 0.05 * cp.sum(cp.abs(jumps))
     reference.solve_closely(objective, [])
     assert_certified(model.fit(X, y), objective.value)
     assert_close(pickle.loads(pickle.dumps(model)).predict_proba(X), model.predict_proba(X), 0)

@@ -64,8 +64,11 @@ def test_congestion_is_that_of_the_tightest_cut(kind, seed):
     parts = inside[capacities == 0].T
     sums = inside @ (pull - parts @ np.linalg.lstsq(parts, pull)[0] if parts.size else pull)
     tightest = (np.abs(sums[capacities > 0]) / capacities[capacities > 0]).max()
-    assert graph.network().congestion(pull, 0.0) == pytest.approx(tightest, rel=1e-12)
-    assert graph.network().congestion(pull, 2 * tightest) == 2 * tightest
+    assert graph.network().congestion(pull) == pytest.approx(tightest, rel=1e-12)
+    point, unit = np.append(rng.integers(3, size=9), 0.0), pull / tightest
+    assert graph.network().overload(point, 0.99 * unit, 0.5) == 1
+    assert graph.network().overload(point, 3 * unit, 0.0) == pytest.approx(3, rel=1e-12)
+    assert 3 - 1e-12 <= graph.network().overload(point, 3 * unit, 0.5) <= 4 + 1e-12
 
 
 @each_graph

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 from sklearn.datasets import load_diabetes, load_iris
 
 from appa_learn import AdaptRegLasso, APPAClassifier, regularization_path
+from appa_learn.penalties import TotalVariation
 from appa_learn.plot import RegularizationPathDisplay
 
 ALPHAS = [1.0, 100.0, 10.0]
@@ -31,6 +32,14 @@ def test_limits_cover_the_path_when_nothing_is_named(coefs):
 def test_an_alpha_of_zero_stays_in_view():
     ax = RegularizationPathDisplay(alphas=[0.0, 1.0, 10.0], coefs=COEFS).plot().ax_
     assert ax.get_xlim()[0] <= 0
+
+
+def test_fused_lines_meet_at_the_strongest_penalty():
+    model = APPAClassifier(penalty=TotalVariation())
+    X, y = load_iris(return_X_y=True)
+    display = RegularizationPathDisplay.from_estimator(model, X, y == 1, 3)
+    weakest, _, strongest = np.transpose([line.get_ydata() for line in display.lines_])
+    assert len(set(strongest)) == 1 and len(set(weakest)) == 4
 
 
 def test_from_estimator_takes_names_and_weights():
