@@ -14,6 +14,7 @@ EXPERIMENTS = {
     "conditioning": conditioning.growth,
     "asdca": asdca.batches,
     "acm": acm.rules,
+    "acm-tv": acm.rules_on_total_variation,
     "adaptreg": adapt.regularisation,
     "adaptsmooth": adapt.smoothing,
 }

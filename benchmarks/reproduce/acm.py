@@ -1,12 +1,15 @@
 """Karimireddy, Stich and Jaggi (2018), figures 3 and 4: how long to work on a model."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from appa_learn._schedules import APPA, Knobs
 from appa_learn._solvers.run import Run
 from appa_learn.solvers import ACM
-from benchmarks.reproduce import samples
+from benchmarks.reproduce import picture, samples
 from benchmarks.reproduce.finding import Finding, legend_below, panels
+from benchmarks.reproduce.picture import Picture
 from benchmarks.reproduce.task import Task
 from benchmarks.reproduce.watch import ENDLESS, coefficients, watch
 
@@ -23,8 +26,8 @@ JUDGED, CONCEDED, MISSES = "mult", 2, 1
 _KNOBS = Knobs(proximal_weight=1e-12, smoothing=1e-12, passes_per_stage=ENDLESS, adaptive=False)
 
 
-def _error(task: Task, run: Run) -> float:
-    """The Lasso's excess, or the SVM's duality gap."""
+def _error(task: Task | Picture, run: Run) -> float:
+    """The excess, or the SVM's duality gap."""
     if not run.dual:
         return task.excess(coefficients(run))
     duals = -run.duals().u[:, 0]
@@ -32,12 +35,13 @@ def _error(task: Task, run: Run) -> float:
     return task.objective(w) - (np.mean(duals * task.y) - task.alpha * (w @ w) / 2)
 
 
-def _counts(task: Task, rule: str, ratio: float, seed: int) -> np.ndarray:
+def _counts(task: Task | Picture, rule: str, ratio: float, seed: int) -> np.ndarray:
     """The models built and the sweeps made on the way to the target.
 
     The error is known only after each pass over the blocks, so its logarithm is interpolated.
     """
-    solver = ACM(rule, BLOCK, float(ratio), task.loss == "hinge", "bound", as_printed=True)
+    block = None if isinstance(task, Picture) else BLOCK
+    solver = ACM(rule, block, float(ratio), task.loss == "hinge", "bound", as_printed=True)
     errors, counts = [task.objective(np.zeros(task.X.shape[1]))], [np.zeros(2)]
 
     def enough(run: Run, passes: float) -> bool:
@@ -67,8 +71,17 @@ def _tasks() -> dict[str, Task]:
 
 
 def rules() -> Finding:
+    """The paper's own experiment, on the Lasso and the SVM."""
+    return _compare(_tasks(), SEEDS)
+
+
+def rules_on_total_variation() -> Finding:
+    """The same on case B of section 2.1. Its sweeps draw nothing, so one seed will do."""
+    return _compare({"Blurred": picture.blurred(), "Projected": picture.projected()}, [0])
+
+
+def _compare(tasks: Mapping[str, Task | Picture], seeds: Sequence[int]) -> Finding:
     """Simulate the cost, sweeps plus the cost ratio times models, of each rule."""
-    tasks = _tasks()
     figure, axes = panels(2, len(tasks), height=2.6)
     rows, checks, wins, worst = [], [], [], dict.fromkeys((*FIXED, *ADAPTIVE), 0.0)
     for (name, task), (upper, lower) in zip(tasks.items(), axes.T, strict=True):
@@ -76,7 +89,7 @@ def rules() -> Finding:
         for rule in worst:
             # The rule "one" ignores the ratio, so one run serves for all.
             ratios = RATIOS[:1] if rule == "one" else RATIOS
-            runs = [[_counts(task, rule, ratio, seed) for ratio in ratios] for seed in SEEDS]
+            runs = [[_counts(task, rule, ratio, seed) for ratio in ratios] for seed in seeds]
             models, sweeps = np.mean(runs, axis=0).T
             costs[rule] = sweeps + RATIOS * models
             style = "--" if rule in FIXED else ".-"

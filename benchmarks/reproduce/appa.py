@@ -18,6 +18,8 @@ from benchmarks.reproduce.watch import ALONE, coefficients, watch
 STAGES = 20
 LAMBDAS = 10.0 ** np.arange(-8, 9)
 METHODS = ("Dual APPA", "SDCA", "SVRG", "SGD")
+# Not in the paper: Dual APPA from zero duals where those are better, as our automatic fits start.
+GUARDED = "guarded start"
 # A run has diverged if its loss ends at this multiple of the loss at zero.
 DIVERGED = 10
 
@@ -50,6 +52,7 @@ def _iterates(task: Task, method: str, value: float) -> list[np.ndarray]:
 
     setting = {
         "Dual APPA": (0.0, DualAPPA, Knobs(proximal_weight=value, passes_per_stage=1), SDCA()),
+        GUARDED: (0.0, APPA, Knobs(proximal_weight=value, passes_per_stage=1), SDCA()),
         "SDCA": (value, APPA, ALONE, SDCA()),
         # A solver needs some strong convexity; this much changes no digit.
         "SVRG": (1e-30, APPA, ALONE, SVRG(step_size=value)),
@@ -64,9 +67,9 @@ def _iterates(task: Task, method: str, value: float) -> list[np.ndarray]:
 
 def _sweep(name: str, train: Task, test: Task) -> Sweep:
     shape = len(LAMBDAS), STAGES + 1
-    losses = {method: np.full(shape, np.inf) for method in METHODS}
-    errors = {method: np.full(shape, np.nan) for method in METHODS}
-    for method in METHODS:
+    losses = {method: np.full(shape, np.inf) for method in (*METHODS, GUARDED)}
+    errors = {method: np.full(shape, np.nan) for method in losses}
+    for method in losses:
         for row, value in enumerate(LAMBDAS):
             points = np.array([np.zeros(train.X.shape[1]), *_iterates(train, method, value)])
             losses[method][row, : len(points)] = [train.objective(w) for w in points]
@@ -120,10 +123,10 @@ def sensitivity() -> Finding:
     """Figure 3: the final loss at every lambda."""
     sweeps = _sweeps()
     figure, axes = panels(1, len(sweeps))
-    rows, checks, totals = [], [], dict.fromkeys(METHODS, 0)
+    rows, checks, totals = [], [], dict.fromkeys((*METHODS, GUARDED), 0)
     for sweep, ax in zip(sweeps, axes.flat, strict=True):
         diverged = {}
-        for method in METHODS:
+        for method in totals:
             growth = sweep.growth(method)
             ax.loglog(LAMBDAS, np.minimum(growth, 1e6), ".-", label=method)
             diverged[method] = int((~(growth < DIVERGED)).sum())
@@ -133,10 +136,10 @@ def sensitivity() -> Finding:
         ax.set(title=sweep.name, xlabel="lambda", ylim=(0.7 * lowest, 1e3), xticks=LAMBDAS[::8])
         checks.append(not diverged["Dual APPA"] and diverged["SGD"] > 0 and diverged["SVRG"] > 0)
         worst = f"{sweep.growth('Dual APPA').max():.3g}"
-        rows.append([sweep.name, *(str(diverged[method]) for method in METHODS), worst])
+        rows.append([sweep.name, *(str(diverged[method]) for method in totals), worst])
     axes[0, 0].set(ylabel="final loss / loss at zero")
-    legend_below(figure, len(METHODS))
+    legend_below(figure, len(totals))
     counts = ", ".join(f"{method} {count}" for method, count in totals.items())
     summary = f"Runs that diverged, of {len(sweeps) * len(LAMBDAS)} for each method: {counts}."
-    header = ["Problem", *(f"{method} diverged" for method in METHODS), "Dual APPA's worst ratio"]
+    header = ["Runs that diverged", *totals, "Dual APPA's worst ratio"]
     return Finding(checks, summary, header, rows, figure)

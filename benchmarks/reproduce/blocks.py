@@ -3,6 +3,7 @@
 This one is timed, so it runs apart from the others: `python -m benchmarks.reproduce.blocks`.
 """
 
+from pathlib import Path
 from time import perf_counter
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,7 @@ from benchmarks.reproduce import samples
 # Too many columns for one curvature matrix, so that the blocks' own matrices are the work.
 ROWS, COLUMNS, BLOCK = 3000, 4000, 500
 REPEATS = 2
+RESULT = Path(__file__).parents[2] / "doc" / "reproduction" / "blocks.txt"
 
 
 def main() -> None:
@@ -30,7 +32,10 @@ def main() -> None:
         if not model.converged_:
             raise RuntimeError("The fit has no certificate.")
         print(f"n_jobs={n_jobs}: {seconds[n_jobs][-1]:.2f} s, {model.n_iter_} stages", flush=True)
-    print(f"Speed-up: {min(seconds[1]) / min(seconds[2]):.2f}")
+    one, two = min(seconds[1]), min(seconds[2])
+    text = f"Two threads are **{one / two:.2f}** times as fast as one: {two:.2f} s and {one:.2f} s."
+    RESULT.write_text(f".. Written by `python -m benchmarks.reproduce.blocks`.\n\n{text}\n")
+    print(text)
 
 
 if __name__ == "__main__":
