@@ -74,6 +74,15 @@ class Certificate:
     def _free(self) -> Array:
         return np.flatnonzero(self.problem.free)
 
+    @cached_property
+    def _faintly_held(self) -> Array:
+        """Coefficients with so small a ridge that rounding, squared over it, would swamp a bound.
+
+        As for free ones, a gradient within rounding of zero is charged at x instead.
+        """
+        ridge = self.problem.penalty.ridge
+        return np.flatnonzero((ridge > 0) & (ridge < EPSILON * self.problem.geometry.scale))
+
     @property
     def affordable(self) -> bool:
         """Whether `tighten` can find a bound. If not, only `tighten_iteratively` may."""
@@ -235,14 +244,18 @@ class Certificate:
 
         The coefficients in `held` are fixed at x, so that they need no balance.
         """
-        penalty, pull, fixed = self.problem.penalty, -gradient, 0.0
+        penalty, pull, fixed, owed = self.problem.penalty, -gradient, 0.0, 0.0
         if held is not None:
             fixed, pull[held] = inner(gradient[held], x[held]), 0.0
+        if len(faint := self._faintly_held):
+            forgiven = np.clip(pull[faint], -self._noise[faint], self._noise[faint])
+            pull[faint] -= forgiven
+            owed = inner(np.abs(forgiven), np.abs(x[faint]))
         scales, slack = penalty.feasible_scales(x, pull, self._noise)
         best = (-np.inf, 0.0)
         for scale in scales:
             conjugate, size = self.problem.data.total(rowwise.conjugate, duals, scale)
-            rounding = 16 * EPSILON * size + slack
+            rounding = 16 * EPSILON * size + slack + owed
             conjugate += penalty.conjugate(scale * pull)
             best = max(best, (scale * fixed - conjugate - rounding, rounding))
         return best
