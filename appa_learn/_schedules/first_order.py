@@ -104,8 +104,7 @@ class SmoothTuner(Tuner):
             run.measure_steepness()
             highest *= run.steepness
         if run.dual and self._accelerated:
-            # A dual solver's gain says little once it falls behind, and momentum needs it not to.
-            room = 1 / 16 if run.exact_steps else 1 / 2
+            room = run.weight_room
         wanted = min(max(self.weight * factor, room * highest), highest)
         self.weight = min(max(wanted, self.weight / 4), self.weight * 4)
         return self

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._problem import Problem, StageProblem, rowwise
 from .._problem.arrays import Array, inner
+from .._problem.caching import cached_property
+from .._problem.dataset import Block
 from .base import Solver
 from .batches import Batch, Iterate, largest_row_norm
 from .checks import check_count, check_positive
@@ -13,6 +17,11 @@ from .dual_run import DualRun
 from .needs import BOUNDED_CURVATURE, SOFT_THRESHOLD
 from .orders import local_block, shuffled
 from .run import Context, Run
+
+# Of a sweep. A given theta may be far smaller than the problem needs.
+_MOST_PASSES, _MOST_PASSES_AT_GIVEN_THETA = 1000, 16
+# A sweep that holds lowers the curvature that the next allows for by this factor, down to a floor.
+_EASING, _LEAST_STEEPNESS = 0.98, 0.1
 
 
 class ASDCA(Solver):
@@ -30,7 +39,8 @@ class ASDCA(Solver):
     theta : float, "auto" or "theorem", default="auto"
         The step, in (0, 1]. "theorem" is the bound of the paper's theorem 1, which is safe and
         small; batches are then drawn independently, as the theorem assumes. "auto" starts much
-        larger and shrinks whenever the dual falls. A number is used with no safeguard.
+        larger, grows where the loss is flat, and shrinks whenever the dual falls.
+        A number is used with no safeguard.
 
     Examples
     --------
@@ -90,10 +100,13 @@ class ASDCARun(DualRun):
     ) -> None:
         super().__init__(problem, x, context)
         self.batch_size, self._rule = batch_size, theta
-        self._caution = 1.0
         self._theta = 1.0
         # Momentum makes up for part of the crowding, if a step takes a few passes.
         self.condition_per_step = min(0.5, 8 * self.batch_condition(batch_size))
+        # Up to this condition, passes grow only as its root: see `_bold_theta`.
+        left_out = 1 - batch_size / problem.geometry.n_rows
+        hardest = 1 / max(4 * self.batch_condition(batch_size) * left_out**2, 1e-8)
+        self.weight_room = min(2 * self.condition_per_step / hardest, self.weight_room)
 
     def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         super().begin(subproblem, from_centre)
@@ -118,13 +131,16 @@ class ASDCARun(DualRun):
         batch = row + self.steepness * share * sub.top_eigenvalue / sub.modulus
         return 1 / max(1 + 2 * row * (1 - share), (1 + batch) ** 0.5)
 
+    def measure_steepness(self) -> None:
+        """Each `step` has done so."""
+
     def _dual_value(self) -> float:
         return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.unshrunk))
 
     def step(self) -> float:
         before = self.duals(), self.unshrunk.copy(order="K")
         if self._rule == "auto":
-            self._theta = self._caution * self._bold_theta()
+            self._theta = self._bold_theta()
         with np.errstate(over="ignore", invalid="ignore"):
             self.sweep()
             bounded = np.abs(self.unshrunk).max() < 1e100
@@ -133,11 +149,12 @@ class ASDCARun(DualRun):
         if self._rule == "auto":
             allowed = self._allowed - 1e-12 * (abs(self._allowed) + self.data.null_loss)
             if not (bounded and self._dual_value() >= allowed):
-                self._caution *= 0.7
+                self.steepness *= 2
                 (self.state, self.unshrunk), self._lag = before, self.problem.zeros()
                 self.moved()
                 return np.inf
-            self._caution = min(1.0, 1.01 * self._caution)
+            least = 1.0 if self.problem.loss.quadratic else _LEAST_STEEPNESS
+            self.steepness = max(_EASING * self.steepness, least)
         self.moved()
         # Where the duals' point is exactly zero, the average is on its way there.
         at_zero = (self.x == 0) & (not self.problem.penalty.smooth)
@@ -149,8 +166,7 @@ class ASDCARun(DualRun):
         block, sub, theta = local_block(self.problem, self.name), self.subproblem, self._theta
         anchor, whole = rowwise.anchor_duals(sub.anchor), self._iterate()
         touched, steps = np.zeros((len(self.unshrunk), 1)), 0
-        for rows in self._batches(block.design.active_rows):
-            batch = Batch(block, rows)
+        for batch in self._batches(block):
             columns = batch.columns
             part = whole.take(columns)
             if block.design.geometry.sparse:
@@ -159,7 +175,7 @@ class ASDCARun(DualRun):
             part = part.after(change)
             self.unshrunk[columns], self._lag[columns] = part.unshrunk, part.lag
             touched[columns] = steps = steps + 1
-            self.count(len(rows) / self.problem.geometry.n_rows)
+            self.count(len(batch.rows) / self.problem.geometry.n_rows)
             if self.context.interrupted():
                 break
         self._lag *= (1 - theta) ** (steps - touched)
@@ -169,13 +185,22 @@ class ASDCARun(DualRun):
         return Iterate(self.unshrunk, self._lag, sub.metric, *sub.thresholds(), self._theta)
 
     def _passes_per_sweep(self) -> int:
-        return 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), 16)
+        most = _MOST_PASSES if self._rule == "auto" else _MOST_PASSES_AT_GIVEN_THETA
+        return 1 if self.context.single_passes else min(int(1.5 + 1 / self._theta), most)
 
-    def _batches(self, rows: Array) -> list[Array]:
-        rng, size = self.context.rng, self.batch_size
-        per_pass = -(-len(rows) // size)
-        passes = self._passes_per_sweep()
-        if self._rule == "theorem":
-            return [rng.choice(rows, size, replace=False) for _ in range(passes * per_pass)]
-        orders = shuffled(rows, rng, passes).reshape(passes, -1)
-        return [order[at : at + size] for order in orders for at in range(0, len(rows), size)]
+    @cached_property
+    def _whole_batch(self) -> Batch:
+        block = local_block(self.problem, self.name)
+        return Batch(block, block.design.active_rows)
+
+    def _batches(self, block: Block) -> Iterator[Batch]:
+        rng, size, rows = self.context.rng, self.batch_size, block.design.active_rows
+        for _ in range(self._passes_per_sweep()):
+            starts = range(0, len(rows), size)
+            if len(starts) == 1:
+                yield self._whole_batch
+            elif self._rule == "theorem":
+                yield from (Batch(block, rng.choice(rows, size, replace=False)) for _ in starts)
+            else:
+                order = shuffled(rows, rng)
+                yield from (Batch(block, order[at : at + size]) for at in starts)

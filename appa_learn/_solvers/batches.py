@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernels import losses
 from .._problem.arrays import Array, add_up
+from .._problem.caching import cached_property
 from .._problem.dataset import Block
 
 # Entries handled at a time: few enough to stay in cache between the two products.
@@ -78,7 +79,7 @@ class Batch:
         """
 
         def relax_slice(rows: Array) -> Array:
-            taken = self._take(rows)
+            taken = self._all_taken if rows is self.rows else self._take(rows)
             z = self._margins(*taken, query)
             return self._correlate(*taken, relax(self.block, rows, z, u, theta, smoothing, anchor))
 
@@ -86,11 +87,11 @@ class Batch:
 
     def margins(self, query: Array) -> Array:
         """The first of `relax_duals`'s products alone, for a design that is split by columns."""
-        return self._margins(*self._take(self.rows), query)
+        return self._margins(*self._all_taken, query)
 
     def correlate(self, change: Array) -> Array:
         """The second, given what `relax` returned."""
-        return self._correlate(*self._take(self.rows), change)
+        return self._correlate(*self._all_taken, change)
 
     def _margins(self, part: Array, shift: Array | None, query: Array) -> Array:
         offset = query[-1] * self.block.design.geometry.fit_intercept
@@ -105,6 +106,10 @@ class Batch:
             out[:-1] -= shift[:, None] * total
         out[-1] = total * self.block.design.geometry.fit_intercept
         return out
+
+    @cached_property
+    def _all_taken(self) -> tuple[Array, Array | None]:
+        return self._take(self.rows)
 
     def _take(self, rows: Array) -> tuple[Array, Array | None]:
         """The rows of X, and what is left to subtract from each."""

@@ -63,6 +63,9 @@ class Run(ABC):
         self.steepness = 1.0
         # The condition number, as a multiple of the number of rows, that one step copes with.
         self.condition_per_step = self.passes_per_step**0.7
+        # Under momentum, the share to which a dual solver's first proximal weight may fall. Its
+        # gain says little once it falls behind, and momentum needs it not to.
+        self.weight_room = 1 / 16 if self.exact_steps else 1 / 2
 
     @abstractmethod
     def begin(self, subproblem: StageProblem, from_centre: bool) -> None:

@@ -51,3 +51,25 @@ def test_a_knob_that_changes_nothing_leaves_the_safeguards_on(knob):
     settings = {"alpha": 1e-4, "l1_ratio": 1.0, "random_state": 0}
     plain, turned = (APPARegressor(**settings, **more).fit(X, y) for more in ({}, knob))
     assert np.array_equal(plain.history_["objective"], turned.history_["objective"])
+
+
+@pytest.mark.parametrize("solver", ["sdca", "svrg", "apcg", "asdca"])
+def test_a_ridge_lost_in_a_huge_columns_rounding_still_gets_a_bound(solver):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 5))
+    y = X.sum(axis=1) + rng.standard_normal(300)
+    settings = {"loss": "squared_error", "alpha": 0.01, "l1_ratio": 0}
+    minimum = cvxpy_minimum(X, y, penalty_weights=np.array([0, 1, 1, 1, 1]), **settings)
+    model = APPARegressor(alpha=0.01, solver=solver, random_state=0).fit(X * [1e17, 1, 1, 1, 1], y)
+    assert_quick_and_certified(model, minimum, 500)
+
+
+def test_asdca_on_a_raw_column_that_nearly_separates_the_classes():
+    """Only one class spends anything. Along that column the loss is flat for a long way."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 4))
+    y = np.sign(X[:, 1] + 1 + rng.standard_normal(200))
+    X[:, 0] = (y > 0) * (rng.random(200) < 0.9) * rng.exponential(30, 200)
+    settings = {"loss": "log_loss", "alpha": 0.005, "l1_ratio": 0}
+    model = APPAClassifier(solver="asdca", random_state=0, **settings).fit(X, y)
+    assert_quick_and_certified(model, cvxpy_minimum(X, y, **settings), 300)

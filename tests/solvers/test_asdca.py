@@ -30,9 +30,14 @@ def test_the_theorems_theta_reaches_the_optimum():
 
 @pytest.fixture
 def batches(monkeypatch):
-    """The batches that the solver draws, as it draws them."""
-    drawn, make = [], asdca.Batch
-    monkeypatch.setattr(asdca, "Batch", lambda block, rows: drawn.append(rows) or make(block, rows))
+    """The batches that the solver steps on, as it does so."""
+    drawn, relax = [], asdca.Batch.relax_duals
+
+    def recorded(batch, *arguments):
+        drawn.append(batch.rows)
+        return relax(batch, *arguments)
+
+    monkeypatch.setattr(asdca.Batch, "relax_duals", recorded)
     return drawn
 
 
