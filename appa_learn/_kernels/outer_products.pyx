@@ -1,6 +1,6 @@
 """The loss's Hessian on a working set, summed over rows."""
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
@@ -14,6 +14,82 @@ cdef enum:
 
 # BLAS wakes its threads, which costs more than it gains on fewer multiplications than this.
 cdef double BLAS_SIZE = 2e7
+# Two classes leave out a row whose product of probabilities is below this share of their mean.
+cdef double LEAST_OVERLAP = 1e-5
+
+
+cdef inline bint leads_its_column(WorkingSet chosen, Py_ssize_t c) noexcept nogil:
+    """Whether no earlier class has this coordinate's column."""
+    cdef const int32_t* places = chosen.places + chosen.columns[c] * chosen.width
+    cdef Py_ssize_t k
+    for k in range(chosen.classes[c]):
+        if places[k] >= 0:
+            return False
+    return True
+
+
+cdef double dense_work(double n_rows, double size, double first) noexcept nogil:
+    return n_rows * (2 * size + (size * size - first * first) / (2 * MATRIX_SPEED)) + size * size
+
+
+cdef double pairs_work(WorkingSet chosen, double n_rows) noexcept nogil:
+    """Of `add_by_pairs`, if it leaves out no row."""
+    cdef Py_ssize_t c
+    cdef double count = 0, n_pairs = chosen.width * (chosen.width - 1) / 2.0
+    if not n_pairs:
+        return INFINITY
+    for c in range(chosen.size):
+        count += leads_its_column(chosen, c)
+    return n_pairs * (dense_work(n_rows, count, 0) + 10 * n_rows + 8 * count * count)
+
+
+cdef void select_pair(OuterProducts products, const double* p, const double* q) noexcept nogil:
+    cdef Py_ssize_t i, count = 0, n = products.chosen.rows.n_rows
+    cdef const double* weights = products.chosen.rows.weights
+    products.ops.multiply(p, q, products.masses, n)
+    cdef double least = LEAST_OVERLAP * products.ops.dot(weights, products.masses, n), overlap
+    for i in range(n):
+        overlap = products.masses[i]
+        products.listed[count], products.masses[count] = i, weights[i] * overlap
+        count += (overlap > least) & (weights[i] > 0)
+    products.n_listed = count
+
+
+cdef int add_by_pairs(
+    OuterProducts products, const double* p, Py_ssize_t first, double* out, Py_ssize_t stride
+) except -1 nogil:
+    """diag(p) - pp' is the sum over pairs of classes of p_k p_l (e_k - e_l)(e_k - e_l)'.
+
+    A pair takes one symmetric product, on the rows that both classes have a claim to.
+    """
+    cdef Py_ssize_t width = products.chosen.width, n = products.chosen.rows.n_rows
+    cdef Py_ssize_t count = 0, k, other, a, b, c, d, side
+    cdef const int32_t* places = products.chosen.places
+    cdef const int32_t* columns = products.chosen.columns
+    cdef int32_t* members = products.members
+    cdef const int32_t* own
+    cdef double value
+    for c in range(products.chosen.size):
+        if leads_its_column(products.chosen, c):
+            members[count], count = c, count + 1
+    for k in range(width):
+        for other in range(k):
+            select_pair(products, p + k * n, p + other * n)
+            products.zeros(&products.block, count * count)
+            products.add_dense(NULL, -1, 0, count, 1, products.block, count)
+            for side in range(2):
+                for a in range(count):
+                    c = places[columns[members[a]] * width + (other if side else k)]
+                    for b in range(count if c >= first else 0):
+                        value = products.block[max(a, b) * count + min(a, b)]
+                        own = places + columns[members[b]] * width
+                        d = own[other if side else k]
+                        if 0 <= d <= c:
+                            out[c * stride + d] += value
+                        d = own[k if side else other]
+                        if 0 <= d <= c:
+                            out[c * stride + d] -= value
+    return 0
 
 
 cdef class OuterProducts(Workspace):
@@ -37,7 +113,7 @@ cdef class OuterProducts(Workspace):
         cdef double size = self.chosen.size, length, share = 1 - (first / (size + 1e-9)) ** 2
         cdef Py_ssize_t n = self.chosen.rows.n_rows
         if not self.chosen.design.matrix.sparse:
-            return n_rows * size * (2 + share * size / (2 * MATRIX_SPEED)) + size * size
+            return min(dense_work(n_rows, size, first), pairs_work(self.chosen, n_rows))
         length = self.chosen.product_work() / (SPARSE_ENTRY_WORK * n) + 1
         cdef double stored = <double> row_start(&self.chosen.design.matrix, n) / n
         return n_rows * (40 + 6 * stored * self.chosen.width + 4 * share * length**2) + 4 * size**2
@@ -57,6 +133,8 @@ cdef class OuterProducts(Workspace):
             self.members[c] = c
         if self.chosen.width == 1:
             return self.add_dense(NULL, -1, first, size, sign, out, stride)
+        if pairs_work(self.chosen, self.n_listed) < dense_work(self.n_listed, size, first):
+            return add_by_pairs(self, p, first, out, stride)
         self.add_dense(p, -1, first, size, -1, out, stride)
         # Within a class, p - p^2 would cancel near certainty, so p (1 - p) replaces it.
         for k in range(self.chosen.width):
@@ -103,7 +181,7 @@ cdef class OuterProducts(Workspace):
             for a in range(size):
                 c, packed = self.members[a], self.packed + a * length
                 values = self.chosen.design.columns[self.chosen.columns[c]].values
-                roots = self.roots + (self.chosen.classes[c] * most if own < 0 else 0)
+                roots = self.roots + (self.chosen.classes[c] * most if p != NULL and own < 0 else 0)
                 if rows[count - 1] - rows[0] == count - 1:
                     self.ops.multiply(values + rows[0], roots, packed, count)
                 else:

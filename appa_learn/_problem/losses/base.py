@@ -60,6 +60,8 @@ class Loss(ABC):
     locates_exactly = True
     # Whether a value near zero is as accurate, relatively, as any other.
     accurate_near_zero = False
+    # Whether a model should take `cautious_curvature` while it is far from the optimum.
+    flattens_on_misfits = False
     # Whether rows beyond a margin have no loss at all.
     has_margin = False
     error_name = "Mean squared error"
@@ -131,6 +133,10 @@ class Loss(ABC):
 
     def curvature_trace(self, curvature: Array) -> Array:
         return curvature[:, 0]
+
+    def cautious_curvature(self, curvature: Array, u: Array, share: float) -> Array:
+        """The curvature where the derivatives u have shrunk by this share."""
+        return curvature
 
     def times_curvature(self, curvature: Array, change: Array) -> Array:
         """Each row's Hessian times the change of its margins."""

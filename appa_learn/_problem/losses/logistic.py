@@ -42,6 +42,7 @@ class MultinomialLoss(Loss):
 
     family = Family.MULTINOMIAL
     modulus = 2.0
+    flattens_on_misfits = True
     ignores_common_shift = True
     accurate_near_zero = True
 
@@ -64,6 +65,12 @@ class MultinomialLoss(Loss):
 
     def curvature_trace(self, curvature: Array) -> Array:
         return np.einsum("ik,ik->i", curvature, 1 - curvature)
+
+    def cautious_curvature(self, curvature: Array, u: Array, share: float) -> Array:
+        """A row whose label has little probability has a full gradient but almost no curvature,
+        so Newton's step overshoots. On the way to its label it would gain some.
+        """
+        return curvature - share * u
 
     def times_curvature(self, curvature: Array, change: Array) -> Array:
         return curvature * (change - np.einsum("ik,ik->i", curvature, change)[:, None])

@@ -35,6 +35,8 @@ def _whole_matrix_work(problem: Problem) -> float:
     geometry, width = problem.geometry, _coupled_margins(problem)
     length = width * (geometry.entries / geometry.n_rows + 1)
     per_pair = 4 if geometry.sparse else 1 / (2 * _MATRIX_SPEED)
+    if width > 1 and not geometry.sparse:
+        per_pair *= (width - 1) / (2 * width)  # one symmetric product for each pair of classes
     return geometry.n_rows * length**2 * per_pair + 4 * (width * geometry.size) ** 2
 
 

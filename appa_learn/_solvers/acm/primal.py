@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..._problem import Problem, rowwise
+from ..._problem import Problem, RowState, rowwise
 from ..._problem.arrays import Array
 from ..._problem.caching import cached_property
+from ..._problem.dataset import Block
 from ..run import Context, PrimalRun, Run
 from .flow_sweeps import FlowPlanner
 from .fused import FusedPlanner
@@ -14,6 +15,17 @@ from .line_search import Line
 from .planner import Planner
 from .proximal import ProximalPlanner
 from .settings import Settings
+
+# The largest share of the way to the labels at which a softmax's curvature is taken.
+MOST_CAUTION = 0.3
+# A smaller share would change no step.
+_LEAST_CAUTION = 1e-3
+
+
+def _toward_labels(block: Block, state: RowState, share: float) -> RowState:
+    return RowState(
+        state.z, state.u, block.loss.cautious_curvature(state.curvature, state.u, share)
+    )
 
 
 def make_planner(run: Run, settings: Settings) -> Planner | ProximalPlanner | FlowPlanner:
@@ -41,6 +53,7 @@ class ACMRun(PrimalRun):
         # Whether the next full step is likely to be taken, so that one pass can try it.
         self._trusting = problem.loss.quadratic or context.warm
         self._promised = 0.0
+        self._caution = 0.0 if context.warm else MOST_CAUTION
         self._gains: list[float] = []
 
     @cached_property
@@ -57,13 +70,18 @@ class ACMRun(PrimalRun):
         """One step of algorithm 1. Returns the decrease of the subproblem."""
         state, sub = self.update(), self.subproblem
         x, slope, value, gradient = self.x, self.slope(), self.value(), self.gradient
-        columns, moved = self.planner.propose(sub, x, slope, state, 1e-2)
+        cautious = self.second_order and self.problem.loss.flattens_on_misfits
+        modelled = state
+        if cautious and self._caution > _LEAST_CAUTION:
+            modelled = self.data.map(_toward_labels, state, self._caution)
+        columns, moved = self.planner.propose(sub, x, slope, modelled, 1e-2)
         target = x.copy(order="K")
         target[columns] = moved
         move = target - x
         line = Line(sub, x, move, columns if len(columns) < len(x) - 1 else slice(None))
         first_slope = line.slope(0.0, gradient)
         self._promised = -first_slope / 2
+        self._caution = min(self._promised / (value or 1.0), MOST_CAUTION)
         if not first_slope < 0:
             return 0.0
 
