@@ -253,7 +253,9 @@ cdef class Columns(Workspace):
                 position += 1
             position += (n_parts - 1) * RUN
 
-    cdef void add_part(self, const Product* product, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void add_part(
+        self, const Product* product, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         """To a range of the rows."""
         cdef Py_ssize_t position, entry, k, held = 0, n = stop - first
         cdef const double* four[4]

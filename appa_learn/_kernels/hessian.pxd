@@ -17,7 +17,8 @@ cdef class Hessian(Workspace):
     cdef readonly bint formed
     cdef bint due
     cdef Py_ssize_t covered
-    cdef double contraction, most_size, mean, n_curved, n_changed, rows_changed, kept_peak, regret, sweeps
+    cdef double most_size, mean, n_curved, n_changed, rows_changed, kept_peak
+    cdef double contraction, regret, sweeps
     cdef double* kept
 
     cdef void review(self) noexcept nogil

@@ -15,7 +15,7 @@ cdef double PATIENCE = 0.3
 
 
 cdef class Hessian(Workspace):
-    """`model` covers the first `covered` coordinates of the working set, at the `kept` curvature."""
+    """`model` covers the working set's first `covered` coordinates, at the `kept` curvature."""
 
     def __init__(self, Meter meter, WorkingSet chosen, double most_size):
         self.chosen, self.rows, self.most_size = chosen, chosen.rows, most_size
@@ -25,7 +25,7 @@ cdef class Hessian(Workspace):
 
     cdef void review(self) noexcept nogil:
         """Measure the rows' curvature, and set whether the model is `due` to take it up."""
-        cdef Py_ssize_t i, k, n = self.rows.n_rows, n_curved = 0, n_changed = 0
+        cdef Py_ssize_t i, _class, n = self.rows.n_rows, n_curved = 0, n_changed = 0
         cdef const double* now = self.rows.curvature
         cdef const double* kept = self.kept
         cdef const double* weights = self.rows.weights
@@ -42,7 +42,7 @@ cdef class Hessian(Workspace):
             # Rows that are taken out of a matrix leave their rounding errors behind.
             self.due |= not self.formed or self.rows_changed + n_changed > n_curved
             return
-        for k in range(self.rows.width):
+        for _class in range(self.rows.width):
             for i in range(n):
                 mean += weights[i] * now[i] * (1 if self.rows.width == 1 else 1 - now[i])
                 change += weights[i] * fabs(now[i] - kept[i])

@@ -130,7 +130,6 @@ cdef class Margins(Workspace):
         cdef const double* weights = self.weights + start
         cdef const double* direction
         cdef double* p
-        cdef double margin
         for i in range(count):
             top[i], others[i], mean[i], square[i] = -INFINITY, 0, 0, 0
         for k in range(self.width):

@@ -8,7 +8,7 @@ Coordinate descent finds which coordinates rest at zero or a bound, but crawls w
 correlated. So it alternates with Newton steps on the face that the others span.
 """
 
-from libc.math cimport INFINITY, fabs, floor, pow, sqrt
+from libc.math cimport fabs, floor, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from .rows cimport clamp, shrink
@@ -299,7 +299,7 @@ cdef class Model(Workspace):
                     break
                 # The gap goes as the decrease that is left, or under an L1 term as its root.
                 wanted = self.enough / self.gap
-                wanted = max(accuracy * total, gain * (wanted * wanted if self.l1_value else wanted))
+                wanted = max(accuracy * total, gain * wanted * (wanted if self.l1_value else 1))
                 count = 0
                 while self.meter.work < limit and not self.meter.stopped:
                     last, count = gain, count + 1

@@ -104,7 +104,8 @@ cdef class OuterProducts(Workspace):
         cdef const double* weights = self.chosen.rows.weights
         cdef bint softmax = self.chosen.width > 1
         for i in range(self.chosen.rows.n_rows):
-            self.listed[count], self.masses[count] = i, weights[i] * (1 if softmax else curvature[i])
+            self.listed[count] = i
+            self.masses[count] = weights[i] * (1 if softmax else curvature[i])
             count += (self.masses[count] > 0) & (other == NULL or other[i] == 0)
         self.n_listed = count
 

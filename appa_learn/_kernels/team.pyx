@@ -10,7 +10,7 @@ cdef extern from "pythread.h" nogil:
     void PyThread_release_lock(PyThread_type_lock)
 
 
-# A part has at least this much work, some tens of microseconds, and ten times that to start a thread.
+# The least work of a part, some tens of microseconds. Starting a thread takes ten times that.
 cdef double LEAST_WORK = 1e5
 # Waking a thread that sleeps takes as long as this many tries at its lock.
 cdef Py_ssize_t TRIES = 20000
@@ -64,7 +64,7 @@ cdef class Team:
         """How many parts pay for this much work. Their threads are then ready."""
         cdef Py_ssize_t wanted = <Py_ssize_t> min(<double> self.size, work / LEAST_WORK)
         while self.n_started < wanted and work >= 10 * LEAST_WORK:
-            if PyThread_start_new_thread(serve, &self.members[self.n_started]) == <unsigned long> -1:
+            if <long> PyThread_start_new_thread(serve, &self.members[self.n_started]) == -1:
                 break
             self.n_started += 1
         return max(min(wanted, self.n_started), 1)
