@@ -7,7 +7,6 @@ from .rows cimport (
     Matrix,
     Point,
     Rows,
-    column_stride,
     int64_t,
     look_ahead,
     plain_point,
@@ -16,6 +15,7 @@ from .rows cimport (
     row_axpy,
     row_dot,
 )
+from .strides cimport column_stride
 
 
 cdef void multiply_in_place(double[:, :] array, double factor) noexcept nogil:

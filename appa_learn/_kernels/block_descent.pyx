@@ -75,6 +75,7 @@ cdef class BlockDescent(Workspace):
             total, settling = total + gain, 0
             solved, forcing = gain <= sqrt(accuracy) * total, min(FORCING, gain / total)
         model.sweeps = (self.meter.work - began) / (model.sweep_work + 1)
+        model.gap = gap_of(&self.left)
         model.finish()
         return 0
 
@@ -196,7 +197,7 @@ cdef class BlockDescent(Workspace):
         """Set `image` to the face's Hessian times `direction`."""
         cdef Py_ssize_t b, at
         cdef double outward, curvature
-        self.model.face_product(self.direction, self.image)
+        self.model.face_product(self.direction, self.image, True)
         for b in range(self.n_blocks):
             outward, curvature = 0, self.blocks[b].weight / self.blocks[b].radius
             for at in range(self.blocks[b].start, self.blocks[b].stop):
@@ -284,6 +285,7 @@ cdef class BlockDescent(Workspace):
         cdef bint vanishes
         cdef Block block
         self.pose_face()
+        self.model.prepare_products()
         self.solve_face(accuracy)
         for _halving in range(MOST_HALVINGS):
             change = 0
@@ -304,7 +306,7 @@ cdef class BlockDescent(Workspace):
                 length = sqrt(length) + block.radius + outward
                 if not vanishes and length > 0:
                     change += block.weight * max(squares - outward * outward, 0) / length
-            self.model.face_product(self.direction, self.image)
+            self.model.face_product(self.direction, self.image, True)
             change += self.ops.dot(self.direction, self.slopes, self.model.face_size)
             change += self.ops.dot(self.direction, self.image, self.model.face_size) / 2
             if change < 0:

@@ -1,16 +1,85 @@
 """ACM's model with M left as a product of the working set's columns."""
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
 
-from .columns cimport Column, row_of
+from .columns cimport Column, rows_before
+from .head cimport Entries
+from .model cimport clipped, on_face
+from .team cimport edge
 from .workspace cimport SPARSE_ENTRY_WORK, Meter
 
 
-cdef enum:
-    VISIT_WORK = 60
-
+# The trace of so many rows stays in the second cache level.
+cdef double TILE_ROWS = 30000
 # Rows with less than this share of the largest curvature are left out.
 cdef double FLAT = 1e-14
+# The share of a solve's expected work that eliminating the longest columns may take.
+cdef double HEAD_SHARE = 0.2
+
+
+cdef inline double gather(
+    ColumnModel model, Py_ssize_t start, Py_ssize_t stop, const double* trace, Py_ssize_t low,
+    Py_ssize_t length,
+) noexcept nogil:
+    """The trace times some entries of a column, which lie in `length` rows from `low` on."""
+    cdef const float* values = model.values
+    cdef const int32_t* rows = model.rows
+    cdef double first = 0, second = 0, third = 0, fourth = 0
+    if stop - start == length:
+        return model.ops.dot_single(values + start, trace + low, length)
+    while start + 4 <= stop:
+        first += values[start] * trace[rows[start]]
+        second += values[start + 1] * trace[rows[start + 1]]
+        third += values[start + 2] * trace[rows[start + 2]]
+        fourth += values[start + 3] * trace[rows[start + 3]]
+        start += 4
+    while start < stop:
+        first, start = first + values[start] * trace[rows[start]], start + 1
+    return (first + second) + (third + fourth)
+
+
+cdef inline void scatter(
+    ColumnModel model, Py_ssize_t start, Py_ssize_t stop, double factor, double* trace,
+    Py_ssize_t low, Py_ssize_t length,
+) noexcept nogil:
+    """Add such entries to the trace, times a factor."""
+    cdef const float* values = model.values
+    cdef const int32_t* rows = model.rows
+    cdef Py_ssize_t k
+    cdef Py_ssize_t places[4]
+    cdef double sums[4]
+    if stop - start == length:
+        model.ops.axpy_single(factor, values + start, trace + low, length)
+        return
+    # A column's rows differ, so four can be read before any is written.
+    while start + 4 <= stop:
+        for k in range(4):
+            places[k] = rows[start + k]
+            sums[k] = trace[places[k]] + factor * values[start + k]
+        for k in range(4):
+            trace[places[k]] = sums[k]
+        start += 4
+    for k in range(start, stop):
+        trace[rows[k]] += factor * values[k]
+
+
+cdef void take_part(void* model, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    """The new columns whose first entry is in this part of the new entries."""
+    cdef Py_ssize_t c, first = (<ColumnModel> model).n_taken, size = (<ColumnModel> model).size
+    cdef const Py_ssize_t* offsets = (<ColumnModel> model).offsets
+    cdef Py_ssize_t count = offsets[size] - offsets[first] + 1
+    cdef Py_ssize_t low = edge(count, part, n_parts), high = edge(count, part + 1, n_parts)
+    for c in range(first, size):
+        if low <= offsets[c] - offsets[first] < high:
+            (<ColumnModel> model).take_column(c)
+
+
+cdef void work_on_tiles(void* context, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    cdef const TileJob* job = <TileJob*> context
+    cdef Py_ssize_t tile, count = (<ColumnModel> job.model).n_tiles // n_parts
+    for tile in range(part * count, (part + 1) * count):
+        (<ColumnModel> job.model).work_on_tile(job, tile)
 
 
 cdef class ByColumns(Model):
@@ -32,7 +101,7 @@ cdef class ColumnModel(ByColumns):
     def __init__(self, Meter meter, WorkingSet chosen):
         cdef Py_ssize_t n = chosen.rows.n_rows
         self.chosen, self.sparse = chosen, chosen.design.matrix.sparse
-        self.first = chosen.design.intercept
+        self.first, self.head = chosen.design.intercept, Head(meter)
         self.reserve(&self.curved, n * sizeof(int32_t))
         self.reserve(&self.places, n * sizeof(int32_t))
         self.reserve(&self.roots, n * sizeof(double))
@@ -50,50 +119,63 @@ cdef class ColumnModel(ByColumns):
             self.n_curved += self.places[i] >= 0
         for i in range(self.n_curved):
             self.roots[i] = sqrt(self.roots[i])
-        self.trace_size = self.n_curved + 1
+        self.trace_size, self.headed_size = self.n_curved + 1, 0
         return self.meter.spend(20.0 * n)
 
     cdef int take_columns(self, Py_ssize_t first) except -1 nogil:
-        cdef Py_ssize_t c, entry, place, at, size = self.chosen.size, most = 1
-        cdef Column column
-        cdef double value, square, total, sizes
+        cdef Py_ssize_t c, entry, length, size = self.chosen.size
+        cdef const Column* column
+        cdef bint all_curved = self.n_curved == self.chosen.rows.n_rows
         self.resize(size)
         self.reserve(&self.offsets, (size + 1) * sizeof(Py_ssize_t))
         self.reserve(&self.squares, size * sizeof(double))
         self.reserve(&self.sums, size * sizeof(double))
         self.reserve(&self.sizes, size * sizeof(double))
-        self.offsets[0] = 0
+        self.offsets[0], self.n_taken = 0, first
         for c in range(first, size):
-            most += min(self.chosen.design.columns[self.chosen.columns[c]].length, self.n_curved)
-        self.reserve(&self.values, (self.offsets[first] + most) * sizeof(float))
+            column = &self.chosen.design.columns[self.chosen.columns[c]]
+            length = self.n_curved if column.rows == NULL else column.length
+            for entry in range(0 if column.rows == NULL or all_curved else column.length):
+                length -= self.places[column.rows[entry]] < 0
+            self.offsets[c + 1] = self.offsets[c] + length
+            self.costs[c] = VISIT_WORK + length * (2 * SPARSE_ENTRY_WORK if self.sparse else 2)
+        self.reserve(&self.values, self.offsets[size] * sizeof(float))
         if self.sparse:
-            self.reserve(&self.rows, (self.offsets[first] + most) * sizeof(int32_t))
-        for c in range(first, size):
-            column, at = self.chosen.design.columns[self.chosen.columns[c]], self.offsets[c]
-            square = total = sizes = 0
-            if column.rows == NULL:
-                for place in range(self.n_curved):
-                    self.values[at + place] = column.values[self.curved[place]] * self.roots[place]
-                for place in range(self.n_curved if self.sparse else 0):
-                    self.rows[at + place] = place
-                at += self.n_curved
-            else:
-                for entry in range(column.length):
-                    place = self.places[column.rows[entry]]
-                    self.values[at] = column.values[entry] * self.roots[max(place, 0)]
-                    self.rows[at] = place
-                    at += place >= 0
-            for entry in range(self.offsets[c], at):
-                value = self.values[entry]
-                square += value * value
-                value *= self.roots[self.rows[entry] if self.sparse else entry - self.offsets[c]]
-                total, sizes = total + value, sizes + max(value, -value)
-            self.offsets[c + 1], self.squares[c] = at, self.unit * square
-            self.sums[c], self.sizes[c] = self.unit * total, self.unit * sizes
-            self.costs[c] = VISIT_WORK + (at - self.offsets[c]) * (
-                2 * SPARSE_ENTRY_WORK if self.sparse else 2
-            )
-        return self.meter.spend(12.0 * most)
+            self.reserve(&self.rows, self.offsets[size] * sizeof(int32_t))
+        cdef double work = 10.0 * (self.offsets[size] - self.offsets[first])
+        self.meter.team.run(take_part, <void*> self, self.meter.team.parts_for(work))
+        return self.meter.spend(work)
+
+    cdef void take_column(self, Py_ssize_t c) noexcept nogil:
+        cdef Column column = self.chosen.design.columns[self.chosen.columns[c]]
+        cdef Py_ssize_t at = self.offsets[c], stop = self.offsets[c + 1], entry = 0, place
+        cdef const double* roots = self.roots
+        cdef const int32_t* places = self.places
+        cdef float* values = self.values
+        cdef int32_t* rows = self.rows
+        cdef double value, square = 0, total = 0, sizes = 0
+        if column.rows == NULL:
+            for place in range(self.n_curved):
+                values[at + place] = column.values[self.curved[place]] * roots[place]
+            for place in range(self.n_curved if self.sparse else 0):
+                rows[at + place] = place
+        elif self.n_curved == self.chosen.rows.n_rows:
+            memcpy(rows + at, column.rows, column.length * sizeof(int32_t))
+            for entry in range(column.length):
+                values[at + entry] = column.values[entry] * roots[column.rows[entry]]
+        else:
+            while at < stop:
+                place = places[column.rows[entry]]
+                values[at], rows[at] = column.values[entry] * roots[max(place, 0)], place
+                at, entry = at + (place >= 0), entry + 1
+        at = self.offsets[c]
+        for entry in range(at, stop):
+            value = values[entry]
+            square += value * value
+            value *= roots[rows[entry] if self.sparse else entry - at]
+            total, sizes = total + value, sizes + fabs(value)
+        self.squares[c], self.sums[c] = self.unit * square, self.unit * total
+        self.sizes[c] = self.unit * sizes
 
     cdef int restart(self) except -1 nogil:
         cdef Py_ssize_t c
@@ -117,85 +199,112 @@ cdef class ColumnModel(ByColumns):
             self.point[0] = self.origin[0] + self.trace[self.n_curved]
 
     cdef double pull(self, Py_ssize_t c, const double* trace) noexcept nogil:
-        cdef Py_ssize_t entry, start = self.offsets[c], stop = self.offsets[c + 1]
-        cdef const float* values = self.values
-        cdef const int32_t* rows = self.rows
-        cdef double even = 0, odd = 0
-        if stop - start == self.n_curved:
-            even = self.ops.dot_single(values + start, trace, self.n_curved)
-        else:
-            for entry in range(start, stop - 1, 2):
-                even += values[entry] * trace[rows[entry]]
-                odd += values[entry + 1] * trace[rows[entry + 1]]
-            if (stop - start) % 2:
-                even += values[stop - 1] * trace[rows[stop - 1]]
-        return self.unit * (even + odd) + self.sums[c] * trace[self.n_curved]
+        cdef Py_ssize_t n = self.n_curved
+        cdef double total = gather(self, self.offsets[c], self.offsets[c + 1], trace, 0, n)
+        return self.unit * total + self.sums[c] * trace[n]
 
     cdef void push(self, Py_ssize_t c, double change, double* trace) noexcept nogil:
-        cdef Py_ssize_t entry, start = self.offsets[c], stop = self.offsets[c + 1]
-        cdef const float* values = self.values
-        cdef const int32_t* rows = self.rows
-        if stop - start == self.n_curved:
-            self.ops.axpy_single(change, values + start, trace, self.n_curved)
-        else:
-            for entry in range(start, stop):
-                trace[rows[entry]] += change * values[entry]
+        scatter(self, self.offsets[c], self.offsets[c + 1], change, trace, 0, self.n_curved)
         trace[self.n_curved] -= change * self.sums[c] * self.intercept_pivot
 
+    cdef int open_face(self, double* decrease) except -1 nogil:
+        cdef Py_ssize_t c, position, member = 0
+        cdef Entries entries = Entries(self.values, self.rows, self.offsets, self.n_curved)
+        cdef double began = self.meter.work
+        ByColumns.open_face(self, decrease)
+        if self.sparse and self.face_size > 1.5 * self.headed_size:
+            self.head.choose(self, &entries, HEAD_SHARE * self.expected_sweeps * self.sweep_work)
+            self.head.form(&entries, self.unit)
+            self.headed_size = self.face_size
+            self.setup_work += self.meter.work - began
+        if self.sparse and self.head.size:
+            self.head.centre(self.sums, self.intercept_pivot)
+            self.head.settle(self, decrease)
+            self.face_size = self.n_led = self.head.factor.size
+            for position in range(self.n_led):
+                self.face[position] = self.head.members[self.head.face[position]]
+            for c in range(self.first, self.size):
+                if member < self.head.size and self.head.members[member] == c:
+                    member += 1
+                elif on_face(&self.terms[c], self.point[c]):
+                    self.face[self.face_size] = c
+                    self.face_size += 1
+        return 0
 
-cdef class SoftmaxModel(ByColumns):
-    """Each row's diag(p) - pp' stands between the columns.
+    cdef int prepare_products(self) except -1 nogil:
+        """Cut the rows into tiles, one or more for each thread. Few, if the columns are short."""
+        cdef Py_ssize_t position, tile, c, size = self.face_size
+        cdef Py_ssize_t* cuts
+        self.product_work = 0
+        for position in range(size):
+            self.product_work += self.costs[self.face[position]]
+        self.n_parts = self.meter.team.parts_for(self.product_work)
+        self.n_tiles = self.n_parts * (1 + <Py_ssize_t> min(
+            self.n_curved / (self.n_parts * TILE_ROWS),
+            self.product_work / (4.0 * VISIT_WORK * self.n_parts * (size + 1)),
+        ))
+        self.reserve(&self.cuts, (self.n_tiles + 1) * size * sizeof(Py_ssize_t))
+        self.reserve(&self.tile_images, self.n_tiles * size * sizeof(double))
+        for position in range(size):
+            c, cuts = self.face[position], self.cuts + position
+            cuts[0], cuts[self.n_tiles * size] = self.offsets[c], self.offsets[c + 1]
+            for tile in range(1, self.n_tiles):
+                cuts[tile * size] = self.entry_at(c, edge(self.n_curved, tile, self.n_tiles))
+        return 0
 
-    The trace holds the margins' move for each class, and then the mean of those under p.
-    """
+    cdef Py_ssize_t entry_at(self, Py_ssize_t c, Py_ssize_t row) noexcept nogil:
+        """Column c's first entry in this row or a later one."""
+        cdef Py_ssize_t start = self.offsets[c], length = self.offsets[c + 1] - start
+        return start + (rows_before(self.rows + start, length, row) if self.sparse else row)
 
-    def __init__(self, Meter meter, WorkingSet chosen):
-        self.chosen, self.trace_size = chosen, chosen.rows.length + chosen.rows.n_rows
-        self.reserve(&self.weighted, chosen.rows.length * sizeof(double))
+    cdef void work_on_tile(self, const TileJob* job, Py_ssize_t tile) noexcept nogil:
+        cdef Py_ssize_t position, low = edge(self.n_curved, tile, self.n_tiles)
+        cdef Py_ssize_t length = edge(self.n_curved, tile + 1, self.n_tiles) - low
+        cdef const Py_ssize_t* starts = self.cuts + tile * self.face_size
+        cdef const Py_ssize_t* stops = starts + self.face_size
+        cdef double* image = self.tile_images + tile * self.face_size
+        cdef double* trace = self.face_trace
+        if job.fresh:
+            memset(trace + low, 0, length * sizeof(double))
+        for position in range(job.push_start, job.push_stop):
+            scatter(self, starts[position], stops[position], job.move[position], trace, low, length)
+        for position in range(job.pull_start, job.pull_stop):
+            image[position] = gather(self, starts[position], stops[position], trace, low, length)
 
-    cdef int set_curvature(self, const double* p) except -1 nogil:
-        cdef Py_ssize_t k, n = self.chosen.rows.n_rows
-        self.p = p
-        for k in range(self.chosen.width):
-            self.ops.multiply(self.chosen.rows.weights, p + k * n, self.weighted + k * n, n)
-        return self.meter.spend(self.chosen.rows.length)
-
-    cdef int take_columns(self, Py_ssize_t first) except -1 nogil:
-        cdef Py_ssize_t c, entry, i
-        cdef Column* column
-        cdef double total, work = 0
-        self.resize(self.chosen.size)
-        for c in range(first, self.size):
-            column, total = &self.chosen.design.columns[self.chosen.columns[c]], 0
-            for entry in range(column.length):
-                i = self.chosen.classes[c] * self.chosen.rows.n_rows + row_of(column, entry)
-                total += self.weighted[i] * (1 - self.p[i]) * column.values[entry] ** 2
-            self.diagonal[c] = total
-            self.costs[c] = VISIT_WORK + 5 * self.chosen.design.work(self.chosen.columns[c])
-            work += self.costs[c] / 2
-        return self.meter.spend(work)
-
-    cdef double pull(self, Py_ssize_t c, const double* trace) noexcept nogil:
-        cdef Py_ssize_t entry, i, start = self.chosen.classes[c] * self.chosen.rows.n_rows
-        cdef Column column = self.chosen.design.columns[self.chosen.columns[c]]
-        cdef const double* weighted = self.weighted + start
-        cdef const double* mean = trace + self.chosen.rows.length
+    cdef double follow(self, const double* move, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """The intercept's answer to the move of some positions of the face."""
+        cdef Py_ssize_t position
         cdef double total = 0
-        if column.rows == NULL:
-            return self.ops.dot_difference(
-                column.values, weighted, trace + start, mean, column.length
-            )
-        for entry in range(column.length):
-            i = column.rows[entry]
-            total += column.values[entry] * weighted[i] * (trace[start + i] - mean[i])
-        return total
+        for position in range(start, stop):
+            total += move[position] * self.sums[self.face[position]]
+        return -total * self.intercept_pivot
 
-    cdef void push(self, Py_ssize_t c, double change, double* trace) noexcept nogil:
-        cdef Py_ssize_t entry, i, start = self.chosen.classes[c] * self.chosen.rows.n_rows
-        cdef Column column = self.chosen.design.columns[self.chosen.columns[c]]
-        cdef const double* p = self.p + start
-        cdef double* mean = trace + self.chosen.rows.length
-        for entry in range(column.length):
-            i = row_of(&column, entry)
-            trace[start + i] += change * column.values[entry]
-            mean[i] += change * column.values[entry] * p[i]
+    cdef double pulled(self, Py_ssize_t position, double intercept) noexcept nogil:
+        """As `pull`, from the tiles' parts."""
+        cdef Py_ssize_t tile
+        cdef double total = 0
+        for tile in range(self.n_tiles):
+            total += self.tile_images[tile * self.face_size + position]
+        return self.unit * total + self.sums[self.face[position]] * intercept
+
+    cdef int face_product(self, double* move, double* image, bint last) except -1 nogil:
+        cdef Py_ssize_t position, c, size = self.face_size, n_led = self.n_led
+        cdef Py_ssize_t first = 0 if last else n_led
+        cdef double intercept = self.follow(move, n_led, size)
+        cdef TileJob job = TileJob(<void*> self, move, True, n_led, size, 0, n_led or size)
+        self.meter.team.run(work_on_tiles, &job, self.n_parts)
+        if n_led:
+            for position in range(n_led):
+                move[position], image[position] = -self.pulled(position, intercept), 0
+            self.head.factor.solve(move)
+            for position in range(n_led if last else 0):
+                c = self.face[position]
+                move[position] = clipped(&self.terms[c], self.point[c], move[position])
+            intercept += self.follow(move, 0, n_led)
+            job = TileJob(<void*> self, move, False, 0, n_led, first, size)
+            self.meter.team.run(work_on_tiles, &job, self.n_parts)
+        self.face_trace[self.n_curved] = intercept
+        for position in range(first, size):
+            image[position] = self.pulled(position, intercept)
+            image[position] += self.terms[self.face[position]].l2 * move[position]
+        return self.meter.spend(self.product_work + self.trace_size)

@@ -2,6 +2,7 @@
 
 from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 from .groups cimport GROUP, Group, group_axpy, take_group
 from .rows cimport index_at, prefetch, row_start, stored_dot, value_at
@@ -12,7 +13,6 @@ from .workspace cimport SPARSE_ENTRY_WORK, Meter, doubles
 cdef enum:
     TILE = 32  # rows transposed at a time, whose cache lines serve several columns
     RUN = 16  # columns that a thread takes at a time
-    COLUMN_WORK = 20  # for turning to a column at all
 
 
 cdef inline double sparse_dot(const Column* column, const double* u) noexcept nogil:
@@ -26,19 +26,12 @@ cdef inline double sparse_dot(const Column* column, const double* u) noexcept no
     return even + odd
 
 
-cdef inline Py_ssize_t entries_before(const Column* column, Py_ssize_t row) noexcept nogil:
-    cdef Py_ssize_t low = 0, high = column.length, middle
-    if not high or row <= column.rows[0]:
-        return 0
-    if row > column.rows[high - 1]:
-        return high
-    while low < high:
-        middle = (low + high) // 2
-        if column.rows[middle] < row:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+cdef void count_part(void* design, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    (<Columns> design).sort_entries(part, n_parts, False)
+
+
+cdef void place_part(void* design, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    (<Columns> design).sort_entries(part, n_parts, True)
 
 
 cdef void correlate_part(void* context, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
@@ -96,49 +89,71 @@ cdef class Columns(Workspace):
 
     cdef int transpose_sparse(self) except -1 nogil:
         """A counting sort. Centred columns and the intercept get a value for every row."""
-        cdef Matrix m = self.matrix
-        cdef Py_ssize_t i, j, entry, total = 0, last = self.size - 1
-        cdef Py_ssize_t n_entries = row_start(&m, self.n_rows)
+        cdef Py_ssize_t i, j, part, total = 0, last = self.size - 1
+        cdef double work = 8.0 * SPARSE_ENTRY_WORK * row_start(&self.matrix, self.n_rows), absent
+        cdef Py_ssize_t n_parts = self.meter.team.parts_for(work - 100.0 * last)
+        cdef Cursor* cursor
         cdef Column* column
-        for j in range(last):
-            self.columns[j].length = 0
-        for entry in range(n_entries):
-            self.columns[index_at(&m, entry)].length += 1
+        self.reserve(&self.cursors, n_parts * last * sizeof(Cursor))
+        memset(self.cursors, 0, n_parts * last * sizeof(Cursor))
+        self.meter.team.run(count_part, <void*> self, n_parts)
         for j in range(self.size):
-            total += self.n_rows if j == last or self.shift[j] else self.columns[j].length
+            if j < last and not self.shift[j]:
+                self.columns[j].length = 0
+                for part in range(n_parts):
+                    self.columns[j].length += self.cursors[part * last + j].at
+            total += self.columns[j].length
         self.reserve(&self.sparse_values, total * sizeof(double))
         self.reserve(&self.sparse_rows, total * sizeof(int32_t))
         total = 0
         for j in range(self.size):
             column = &self.columns[j]
             column.values = self.sparse_values + total
-            if j == last or self.shift[j]:
-                column.length, total = self.n_rows, total + self.n_rows
-                for i in range(self.n_rows):
-                    column.values[i] = (self.weights[i] > 0) * self.scales[j] * (
-                        <double> self.intercept if j == last else -self.shift[j]
-                    )
-            else:
-                column.rows, total = self.sparse_rows + total, total + column.length
-                column.length = 0
-        for i in range(self.n_rows):
+            if j < last and not self.shift[j]:
+                column.rows = self.sparse_rows + total
+                for part in range(n_parts):
+                    cursor = &self.cursors[part * last + j]
+                    cursor[0], total = Cursor(total, self.scales[j]), total + cursor.at
+                continue
+            absent = self.scales[j] * (<double> self.intercept if j == last else -self.shift[j])
+            for i in range(self.n_rows):
+                column.values[i] = absent if self.weights[i] else 0
+            for part in range(n_parts if j < last else 0):
+                self.cursors[part * last + j] = Cursor(0, 0)
+            total += self.n_rows
+        self.meter.team.run(place_part, <void*> self, n_parts)
+        self.reserve(&self.cursors, 0)
+        return self.meter.spend(work)
+
+    cdef void sort_entries(self, Py_ssize_t part, Py_ssize_t n_parts, bint place) noexcept nogil:
+        """Count the entries of some rows, or place them. A centred column's cursor has no scale."""
+        cdef Matrix m = self.matrix
+        cdef Py_ssize_t i, j, entry, at, n_entries = row_start(&m, self.n_rows)
+        cdef Cursor* cursors = self.cursors + part * (self.size - 1)
+        cdef double* values = self.sparse_values
+        cdef int32_t* rows = self.sparse_rows
+        for i in range(edge(self.n_rows, part, n_parts), edge(self.n_rows, part + 1, n_parts)):
             if not self.weights[i]:
+                continue
+            if not place:
+                for entry in range(row_start(&m, i), row_start(&m, i + 1)):
+                    cursors[index_at(&m, entry)].at += 1
                 continue
             for entry in range(row_start(&m, i), row_start(&m, i + 1)):
                 if entry + 32 < n_entries:
-                    prefetch(&self.columns[index_at(&m, entry + 32)])
-                    column = &self.columns[index_at(&m, entry + 16)]
-                    prefetch(column.values + column.length)
-                    prefetch(column.rows + column.length)
+                    prefetch(cursors + index_at(&m, entry + 32))
+                    at = cursors[index_at(&m, entry + 16)].at
+                    prefetch(values + at)
+                    prefetch(rows + at)
                 j = index_at(&m, entry)
-                column = &self.columns[j]
-                if column.rows == NULL:
-                    column.values[i] = (value_at(&m, entry) - self.shift[j]) * self.scales[j]
+                at = cursors[j].at
+                if cursors[j].scale:
+                    values[at], rows[at] = value_at(&m, entry) * cursors[j].scale, i
+                    cursors[j].at = at + 1
                 else:
-                    column.values[column.length] = value_at(&m, entry) * self.scales[j]
-                    column.rows[column.length] = i
-                    column.length += 1
-        return self.meter.spend(8.0 * SPARSE_ENTRY_WORK * n_entries)
+                    self.columns[j].values[i] = self.scales[j] * (
+                        value_at(&m, entry) - self.shift[j]
+                    )
 
     cdef int load(self, const int32_t* chosen, Py_ssize_t count) except -1 nogil:
         """Copy those of the chosen columns that are not here yet; the first `count` if NULL."""
@@ -194,11 +209,6 @@ cdef class Columns(Workspace):
                 for position in range(count):
                     self.columns[self.missing[position]].values[i] = 0
 
-    cdef double work(self, Py_ssize_t j) noexcept nogil:
-        """Of a product with column j."""
-        cdef Column* column = &self.columns[j]
-        return COLUMN_WORK + column.length * (1 if column.rows == NULL else SPARSE_ENTRY_WORK)
-
     cdef int correlate(
         self, const int32_t* chosen, const int32_t* classes, Py_ssize_t count, const double* u,
         double* out,
@@ -219,7 +229,7 @@ cdef class Columns(Workspace):
         cdef Py_ssize_t position
         for position in range(product.count):
             if not product.adding or product.given[position]:
-                product.work += self.work(product.chosen[position])
+                product.work += column_work(&self.columns[product.chosen[position]])
         self.meter.team.run(
             add_part if product.adding else correlate_part, product,
             self.meter.team.parts_for(product.work),
@@ -271,7 +281,10 @@ cdef class Columns(Workspace):
             column = self.columns[product.chosen[position]]
             z = product.out + product.classes[position] * self.n_rows
             if column.rows != NULL:
-                for entry in range(entries_before(&column, first), entries_before(&column, stop)):
+                for entry in range(
+                    rows_before(column.rows, column.length, first),
+                    rows_before(column.rows, column.length, stop),
+                ):
                     z[column.rows[entry]] += factor * column.values[entry]
                 continue
             if z != held_z:

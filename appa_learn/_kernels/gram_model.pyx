@@ -108,7 +108,7 @@ cdef class GramModel(Model):
         self.follow_face()
         for c in range(self.size):
             start[c], slopes[c] = self.point[c], self.face_slope(c)
-        decrease[0] = 0
+        decrease[0] = self.gap = 0
         while self.factor.size and not self.meter.stopped:
             size, length, blocking = self.factor.size, 1, -1
             for position in range(size):

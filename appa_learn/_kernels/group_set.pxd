@@ -17,15 +17,19 @@ cdef class GroupSet(WorkingSet):
     cdef double* scores
 
     cdef void append_group(self, Py_ssize_t g) noexcept nogil
-    cdef double threshold(self, const double* gradient, Py_ssize_t c, Py_ssize_t stop) noexcept nogil
+    cdef double threshold(
+        self, const double* gradient, Py_ssize_t c, Py_ssize_t stop
+    ) noexcept nogil
     cdef bint is_zero(self, Py_ssize_t c, Py_ssize_t stop) noexcept nogil
     cdef void list_if_near(
         self, Py_ssize_t position, Py_ssize_t stop, Py_ssize_t count, double share
     ) noexcept nogil
-    cdef double value(self, double* product) noexcept nogil
+    cdef double value(self) noexcept nogil
     cdef LinePoint along(self, const double* x, const double* move, double length) noexcept nogil
     cdef Scales scales(self, const double* gradient, Py_ssize_t count, double noise) noexcept nogil
-    cdef double conjugate(self, const double* gradient, Py_ssize_t count, double scale) noexcept nogil
+    cdef double conjugate(
+        self, const double* gradient, Py_ssize_t count, double scale
+    ) noexcept nogil
 
 
 cdef inline Py_ssize_t label_of(GroupSet self, Py_ssize_t c) noexcept nogil:
@@ -45,5 +49,5 @@ cdef inline double weight_of(GroupSet self, Py_ssize_t c) noexcept nogil:
 
 
 cdef inline double scale_of(GroupSet self, Py_ssize_t c) noexcept nogil:
-    """A coefficient in the caller's units, in which groups have their norms, over its coordinate."""
+    """A coefficient in the caller's units, where groups have their norms, over its coordinate."""
     return self.design.scales[self.columns[c]]

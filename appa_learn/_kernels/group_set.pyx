@@ -73,7 +73,9 @@ cdef class GroupSet(WorkingSet):
         self.n_listed = self.size
         return self.design.load(self.columns, self.size)
 
-    cdef double threshold(self, const double* gradient, Py_ssize_t c, Py_ssize_t stop) noexcept nogil:
+    cdef double threshold(
+        self, const double* gradient, Py_ssize_t c, Py_ssize_t stop
+    ) noexcept nogil:
         """The factor on the penalty below which a group would leave zero."""
         cdef Py_ssize_t q
         cdef double weight = weight_of(self, c), l1 = self.strength * self.l1
@@ -195,8 +197,8 @@ cdef class GroupSet(WorkingSet):
             self.rows.weigh(self.rows.u), self.gradient + first,
         )
 
-    cdef double value(self, double* product) noexcept nogil:
-        """Of the norms. Adds to `product` x . gradient, where only a norm has a hold on x."""
+    cdef double value(self) noexcept nogil:
+        """Of the norms."""
         cdef Py_ssize_t c = 0, q, stop
         cdef double total = 0, squares, x
         while c < self.size:
@@ -204,8 +206,6 @@ cdef class GroupSet(WorkingSet):
             for q in range(c, stop if weight_of(self, c) else c):
                 x = self.point[index_of(self, q)]
                 squares += (x * scale_of(self, q)) ** 2
-                if not (self.terms[self.columns[q]].l1 or self.terms[self.columns[q]].l2):
-                    product[0] += x * self.gradient[q]
             total, c = total + weight_of(self, c) * sqrt(squares), stop
         return total
 
@@ -220,7 +220,8 @@ cdef class GroupSet(WorkingSet):
             for q in range(c, stop):
                 old, step = x[q] * scale_of(self, q), move[q] * scale_of(self, q)
                 new = old + length * step
-                before, after, squares = before + old * old, after + new * new, squares + step * step
+                before, after = before + old * old, after + new * new
+                squares += step * step
                 growth, radial = growth + length * step * (old + new), radial + new * step
             before, after, c = sqrt(before), sqrt(after), stop
             if before + after > 0:
@@ -260,7 +261,9 @@ cdef class GroupSet(WorkingSet):
             c = stop
         return scales
 
-    cdef double conjugate(self, const double* gradient, Py_ssize_t count, double scale) noexcept nogil:
+    cdef double conjugate(
+        self, const double* gradient, Py_ssize_t count, double scale
+    ) noexcept nogil:
         """Of the whole penalty. Where it is infinite, `scales` has dealt with the excess."""
         cdef Py_ssize_t c = 0, q, stop
         cdef double l1 = self.strength * self.l1, total = 0, weight, squares, l2

@@ -3,12 +3,17 @@
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
-from .column_model cimport ColumnModel, SoftmaxModel
+from .column_model cimport ColumnModel
+from .rows cimport clamp
+from .softmax_model cimport SoftmaxModel
 from .workspace cimport MATRIX_SPEED, Meter
 
 
 # What a model is taken to need until one has been solved by columns.
-cdef double FIRST_SWEEPS = 20
+cdef double FIRST_SWEEPS = 20, FIRST_SPARSE_SWEEPS = 12
+
+# Coordinate descent on a larger matrix than this waits for memory.
+cdef double CACHED_SIZE = 400
 
 # A stale matrix is kept until the steps that it has wasted cost this share of a new one.
 cdef double PATIENCE = 0.3
@@ -20,7 +25,8 @@ cdef class Hessian(Workspace):
     def __init__(self, Meter meter, WorkingSet chosen, double most_size):
         self.chosen, self.rows, self.most_size = chosen, chosen.rows, most_size
         self.products, self.gram = OuterProducts(meter, chosen), GramModel(meter)
-        self.model, self.formed, self.sweeps = self.gram, True, FIRST_SWEEPS
+        self.model, self.formed = self.gram, True
+        self.sweeps = FIRST_SPARSE_SWEEPS if chosen.design.matrix.sparse else FIRST_SWEEPS
         self.zeros(&self.kept, self.rows.length)
 
     cdef void review(self) noexcept nogil:
@@ -54,15 +60,19 @@ cdef class Hessian(Workspace):
         # A few rows can hold all the curvature of some direction, which only slow progress shows.
         self.regret += step * min(3 * max(change / (mean + 1e-130), self.contraction), 1)
         self.due |= change > 0.5 * mean or self.regret > PATIENCE * (
-            self.products.work(n, 0) + self.gram.face_work() if self.formed else 0
+            self.products.work(n, 0) + self.gram.face_work() if self.formed
+            else self.by_columns.setup_work
         )
 
     cdef bint matrix_pays(self, double n_solves) noexcept nogil:
         cdef double size = self.chosen.size, curved = self.n_curved / self.rows.n_rows
         cdef Py_ssize_t first = self.covered if self.formed and not self.due else 0
-        cdef double solve = size * size * min(size / (3 * MATRIX_SPEED) + 6, self.sweeps + 6)
+        cdef double solve = (self.sweeps + 6) * clamp(size / CACHED_SIZE, 1, 3)
+        solve = size * size * min(size / (3 * MATRIX_SPEED) + 6, solve)
         cdef double uses = 2 + (n_solves if self.rows.quadratic else min(n_solves, 4))
         cdef double sweep = self.chosen.product_work() * (2 if self.rows.width == 1 else 5)
+        if self.chosen.size < self.chosen.n_live:
+            solve += self.products.work(self.n_curved, self.chosen.size) / 2  # for its growth
         if size > self.most_size:
             return False
         return (
@@ -73,6 +83,7 @@ cdef class Hessian(Workspace):
     cdef int update(self, double n_solves) except -1 nogil:
         """After `review`, bring the model to the working set. About `n_solves` solves remain."""
         cdef bint formed = self.formed
+        cdef double began = self.meter.work
         if self.due or self.covered < self.chosen.size or not formed:
             formed = self.matrix_pays(n_solves)
         if formed != self.formed:
@@ -91,6 +102,9 @@ cdef class Hessian(Workspace):
             if self.due:
                 self.by_columns.set_curvature(self.kept)
             self.by_columns.take_columns(self.covered)
+            self.by_columns.expected_sweeps = self.sweeps
+            if self.due:
+                self.by_columns.setup_work = self.meter.work - began
         self.covered = self.chosen.size
         return 0
 

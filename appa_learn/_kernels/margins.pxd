@@ -29,6 +29,7 @@ cdef class Margins(Workspace):
     cdef double* u
     cdef double* curvature
     cdef double* anchor
+    cdef double* predicted
     cdef double* balanced
     cdef double* weighted
     cdef double* scratch
@@ -43,7 +44,8 @@ cdef class Margins(Workspace):
     cdef double unsmoothed_loss(self) noexcept nogil
     cdef const double* weigh(self, const double* u) noexcept nogil
     cdef double distance(self, const double* u, const double* other) noexcept nogil
+    cdef double predict_duals(self, const double* curvature) noexcept nogil
     cdef double imbalance(self, const double* u, double* totals) noexcept nogil
-    cdef const double* balance_intercept(self, double noise) except NULL nogil
+    cdef const double* balance_intercept(self, const double* start, double noise) except NULL nogil
     cdef int move_duals(self, double* totals) except -1 nogil
     cdef Conjugate conjugate(self, const double* u, double scale) noexcept nogil

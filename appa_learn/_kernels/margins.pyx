@@ -53,6 +53,7 @@ cdef class Margins(Workspace):
         self.zeros(&self.direction, self.length)
         self.reserve(&self.u, self.length * sizeof(double))
         self.reserve(&self.curvature, self.length * sizeof(double))
+        self.reserve(&self.predicted, self.length * sizeof(double))
         self.reserve(&self.balanced, self.length * sizeof(double))
         self.reserve(&self.weighted, self.length * sizeof(double))
         self.reserve(&self.parts, meter.team.size * sizeof(LinePoint))
@@ -206,6 +207,37 @@ cdef class Margins(Workspace):
                 total += self.ops.dot(weighted, change, count)
         return total
 
+    cdef double predict_duals(self, const double* curvature) noexcept nogil:
+        """Move `predicted` along `direction` at this curvature, within the conjugate's domain.
+
+        Returns about the Fenchel gap between those duals and the margins.
+        """
+        cdef Py_ssize_t n = self.n_rows, width = self.width, i, k, at
+        cdef const double* direction = self.direction
+        cdef double* predicted = self.predicted
+        cdef double* row = self.scratch
+        cdef double mean, change, total = 0
+        cdef Loss loss = self.loss
+        for i in range(n if width == 1 else 0):
+            predicted[i] += curvature[i] * direction[i]
+            row_make_feasible(&loss, self.y[i], predicted + i)
+        for i in range(n if width > 1 else 0):
+            mean = 0
+            for k in range(width):
+                mean += curvature[k * n + i] * direction[k * n + i]
+            for k in range(width):
+                at = k * n + i
+                row[k] = predicted[at] + curvature[at] * (direction[at] - mean)
+            row_make_feasible(&loss, self.y[i], row)
+            for k in range(width):
+                predicted[k * n + i] = row[k]
+        for k in range(width):
+            for i in range(n):
+                at = k * n + i
+                change = fabs(predicted[at] - self.u[at])
+                total += self.weights[i] * change**2 / (2 * self.curvature[at] + change + 1e-300)
+        return total
+
     cdef double imbalance(self, const double* u, double* totals) noexcept nogil:
         """Write the intercepts' gradient, and return its largest size."""
         cdef Py_ssize_t k
@@ -215,15 +247,15 @@ cdef class Margins(Workspace):
             largest = max(largest, fabs(totals[k]))
         return largest
 
-    cdef const double* balance_intercept(self, double noise) except NULL nogil:
-        """Feasible duals near u whose weighted sum is zero, if there are any to be had."""
+    cdef const double* balance_intercept(self, const double* start, double noise) except NULL nogil:
+        """Feasible duals near `start` whose weighted sum is zero, if there are any to be had."""
         cdef Py_ssize_t i, _round
         cdef double* totals = self.scratch
         cdef double* u = self.balanced
         cdef double heavier = 0, sign
-        if self.imbalance(self.u, totals) <= noise:
-            return self.u
-        memcpy(u, self.u, self.length * sizeof(double))
+        if self.imbalance(start, totals) <= noise:
+            return start
+        memcpy(u, start, self.length * sizeof(double))
         for _round in range(BALANCING_ROUNDS):
             self.move_duals(totals)
             if self.imbalance(u, totals) <= noise:

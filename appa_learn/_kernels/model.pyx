@@ -8,7 +8,7 @@ Coordinate descent finds which coordinates rest at zero or a bound, but crawls w
 correlated. So it alternates with Newton steps on the face that the others span.
 """
 
-from libc.math cimport fabs, floor, pow, sqrt
+from libc.math cimport INFINITY, fabs, floor, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from .rows cimport clamp, shrink
@@ -23,14 +23,22 @@ cdef enum:
 # A sweep is this many rounds, in each of which a coordinate earns credit toward a visit.
 cdef double ROUNDS_IN_SWEEP = 16
 cdef double LEAST_CREDIT = 0.05 / ROUNDS_IN_SWEEP
-# What conjugate gradients on a face typically cost.
-cdef double FACE_SWEEPS = 20
+# Conjugate gradients on a face are priced between so many sweeps, by how the last step went.
+cdef double LEAST_FACE_SWEEPS = 6, MOST_FACE_SWEEPS = 20
+# They stop once this share of their decrease is owed to passing kinks.
+cdef double OVERSHOOT = 0.25
 
 
 # The duality gap that slopes leave is the smaller of what the L2 and the L1 terms allow.
 cdef struct Slopes:
     double squares
     double largest
+
+
+cdef inline double moved(const Term* term, double x, double move) noexcept nogil:
+    """After a `clipped` move, which rounding must not carry past its end or leave short of it."""
+    cdef double end = face_end(term, x, move)
+    return end if fabs(move) >= fabs(end - x) else x + move
 
 
 cdef inline void add_slope(Slopes* slopes, const Term* term, double slope) noexcept nogil:
@@ -102,8 +110,8 @@ cdef class Model(Workspace):
         """Add a change of coordinate c to the move."""
 
     cdef double face_work(self) noexcept nogil:
-        """What a `face_step` will cost."""
-        return FACE_SWEEPS * self.sweep_work
+        """What a `face_step` will cost. Without kinks, there is nothing else to do."""
+        return (self.face_sweeps or LEAST_FACE_SWEEPS) * self.sweep_work if self.kinked else 0
 
     cdef void finish(self) noexcept nogil:
         pass
@@ -117,6 +125,7 @@ cdef class Model(Workspace):
         self.reserve(&self.terms, self.capacity * sizeof(Term))
         self.reserve(&self.face, self.capacity * sizeof(int32_t))
         self.reserve(&self.face_vectors, FACE_VECTORS * n_bytes)
+        self.reserve(&self.guess, n_bytes)
         self.reserve(&self.origin, n_bytes)
         self.reserve(&self.slope, n_bytes)
         self.reserve(&self.point, n_bytes)
@@ -131,9 +140,11 @@ cdef class Model(Workspace):
         memcpy(self.point, self.origin, self.size * sizeof(double))
         self.zeros(&self.trace, self.trace_size)
         self.reserve(&self.face_trace, self.trace_size * sizeof(double))
-        self.sweep_work = 0
+        self.sweep_work, self.kinked = 0, False
         for c in range(self.first, self.size):
             self.sweep_work += self.costs[c]
+            self.kinked |= self.terms[c].l1 > 0
+            self.kinked |= self.terms[c].lower > -INFINITY or self.terms[c].upper < INFINITY
             # Multiples of the golden ratio spread the visits evenly over the rounds.
             self.credits[c] = 0.6180339887498949 * c - floor(0.6180339887498949 * c)
         return 0
@@ -170,7 +181,7 @@ cdef class Model(Workspace):
                 work += self.costs[c] if gain or not skip_face else 10
                 if gain:
                     add_slope(&met, term, (self.point[c] - old) * (self.diagonal[c] + term.l2))
-        self.gap = gap_of(&met, self.l1_value)
+        self.gap = gap_of(&met, self.l1_value) + (self.gap if skip_face else 0)
         return self.meter.spend(work)
 
     cdef int sweep_where_it_pays(self, double* decrease) except -1 nogil:
@@ -207,8 +218,24 @@ cdef class Model(Workspace):
         cdef double slope = self.slope[c] + term.l2 * (self.point[c] - self.origin[c])
         return slope + self.pull(c, self.trace) + (term.l1 if self.point[c] > 0 else -term.l1)
 
-    cdef int face_product(self, const double* move, double* image) except -1 nogil:
-        """The model's matrix times a move of the face, whose trace is left in `face_trace`."""
+    cdef int open_face(self, double* decrease) except -1 nogil:
+        """List the face. Its first `n_led` coordinates will follow the others, at their best."""
+        cdef Py_ssize_t c
+        self.face_size = self.n_led = 0
+        for c in range(self.first, self.size):
+            self.face[self.face_size] = c
+            self.face_size += on_face(&self.terms[c], self.point[c])
+        return 0
+
+    cdef int prepare_products(self) except -1 nogil:
+        """Called once the face is listed."""
+        return 0
+
+    cdef int face_product(self, double* move, double* image, bint last) except -1 nogil:
+        """The model's matrix times a move of the face, whose trace is left in `face_trace`.
+
+        It sets the move of the led coordinates. In a `last` product, these too stay on the face.
+        """
         cdef Product product = Product(<void*> self, move, image, 0)
         cdef Py_ssize_t position, part
         for position in range(self.face_size):
@@ -226,38 +253,47 @@ cdef class Model(Workspace):
 
     cdef int face_step(self, double accuracy, double* decrease) except -1 nogil:
         """Conjugate gradients, and then the longest of some steps that descends once clipped."""
-        cdef Py_ssize_t size = 0, position, c, iteration, _halving
+        decrease[0] = 0
+        self.open_face(decrease)
+        self.prepare_products()
+        cdef Py_ssize_t size = self.face_size, position, c, iteration, _halving
         cdef double* slopes = self.face_vectors
         cdef double* residual = slopes + self.capacity
         cdef double* direction = residual + self.capacity
         cdef double* image = direction + self.capacity
         cdef double* move = image + self.capacity
         cdef double* inverse = move + self.capacity
-        cdef double product = 0, last, length, total = 0, end
+        cdef double product = 0, last, length, total = 2 * decrease[0], gain, overshoot = 0
         cdef Slopes left
-        for c in range(self.first, self.size):
-            if on_face(&self.terms[c], self.point[c]):
-                self.face[size], slopes[size], move[size] = c, self.face_slope(c), 0
-                inverse[size] = 1 / (self.diagonal[c] + self.terms[c].l2 + 1e-150)
-                residual[size], direction[size] = -slopes[size], -slopes[size] * inverse[size]
-                product += residual[size] * direction[size]
-                size += 1
-        self.face_size = size
-        for iteration in range(1, MOST_ITERATIONS + 1):
-            self.face_product(direction, image)
+        for position in range(size):
+            c = self.face[position]
+            slopes[position], move[position] = self.face_slope(c), 0
+            inverse[position] = 1 / (self.diagonal[c] + self.terms[c].l2 + 1e-150)
+            residual[position] = 0 if position < self.n_led else -slopes[position]
+            direction[position] = residual[position] * inverse[position]
+            product += residual[position] * direction[position]
+        self.gap = 0
+        if not product:
+            return 0
+        for iteration in range(1, 1 + MOST_ITERATIONS * (1 if self.kinked else 4)):
+            self.face_product(direction, image, False)
             length = product / self.ops.dot(direction, image, size)
             if not 0 < length < 1e300:
                 break
             self.ops.axpy(length, direction, move, size)
             self.ops.axpy(-length, image, residual, size)
             total += length * product
-            # The latest rate of decrease, kept up for as long again, would add too little.
-            if iteration * length * product <= accuracy * total or self.meter.stopped:
-                break
-            left = Slopes(0, 0)
+            left, overshoot = Slopes(0, 0), 0
             for position in range(size):
-                add_slope(&left, &self.terms[self.face[position]], residual[position])
-            if gap_of(&left, self.l1_value) <= self.enough:
+                c = self.face[position]
+                add_slope(&left, &self.terms[c], residual[position])
+                if self.point[c] * (self.point[c] + move[position]) < 0:
+                    overshoot += self.terms[c].l1 * fabs(self.point[c] + move[position])
+            self.gap = gap_of(&left, self.l1_value)
+            # The latest rate of decrease, kept up for as long again, would add too little.
+            if iteration * length * product <= accuracy * total or self.gap <= self.enough:
+                break
+            if overshoot > OVERSHOOT * total or self.meter.stopped:
                 break
             self.ops.multiply(residual, inverse, image, size)
             last, product = product, self.ops.dot(residual, image, size)
@@ -266,29 +302,37 @@ cdef class Model(Workspace):
         for _halving in range(8):
             for position in range(size):
                 c = self.face[position]
-                end = face_end(&self.terms[c], self.point[c], move[position])
-                residual[position] = self.point[c] + move[position]
-                if (residual[position] - end) * move[position] > 0:
-                    residual[position] = end
-                direction[position] = residual[position] - self.point[c]
+                direction[position] = clipped(&self.terms[c], self.point[c], move[position])
                 move[position] /= 2
-            self.face_product(direction, image)
-            decrease[0] = -self.ops.dot(direction, slopes, size)
-            decrease[0] -= 0.5 * self.ops.dot(direction, image, size)
-            if decrease[0] > 0:
+            self.face_product(direction, image, True)
+            gain = -self.ops.dot(direction, slopes, size) - self.ops.dot(direction, image, size) / 2
+            if gain > 0:
                 for position in range(size):
-                    self.point[self.face[position]] = residual[position]
+                    c = self.face[position]
+                    self.point[c] = moved(&self.terms[c], self.point[c], direction[position])
                 self.ops.axpy(1, self.face_trace, self.trace, self.trace_size)
-                return 0
-        decrease[0] = 0
+                decrease[0] += gain
+                break
+        # A step that kinks have spoilt makes the next one wait longer.
+        self.face_sweeps *= 2 if decrease[0] < 0.4 * total or overshoot > OVERSHOOT * total else 0.5
+        self.face_sweeps = clamp(self.face_sweeps, LEAST_FACE_SWEEPS, MOST_FACE_SWEEPS)
         return 0
 
     cdef int minimise(self, double accuracy, double most_sweeps) except -1 nogil:
-        """Lower the model until about `accuracy` of the decrease is left."""
+        """Lower the model until about `accuracy` of the decrease is left.
+
+        If `guessed`, it starts from the move `guess`.
+        """
         cdef double total = 0, gain = 0, last, ratio, left, price, wanted, began = self.meter.work
-        cdef Py_ssize_t _round, count
+        cdef Py_ssize_t _round, count, c
         cdef bint face_solved = False
         self.restart()
+        for c in range(self.first, self.size if self.guessed else 0):
+            if self.guess[c] and on_face(&self.terms[c], self.point[c]):
+                gain = clipped(&self.terms[c], self.point[c], self.guess[c])
+                self.point[c] = moved(&self.terms[c], self.point[c], gain)
+                self.push(c, gain, self.trace)
+        self.guessed, gain = False, 0
         cdef double limit = began + most_sweeps * self.sweep_work
         for _round in range(MOST_ROUNDS if self.size > self.first else 0):
             price = self.face_work() / self.sweep_work
@@ -315,7 +359,7 @@ cdef class Model(Workspace):
                     elif count >= price:
                         break
                     elif count >= 3 and left * pow(ratio, price) > wanted and (
-                        price < FACE_SWEEPS or not self.l1_value
+                        price < MOST_FACE_SWEEPS or not self.l1_value
                     ):
                         break
                 if self.meter.work >= limit or self.meter.stopped:

@@ -5,19 +5,11 @@ import numpy as np
 
 from .columns import Columns
 from .margins import Margins
-from .workspace import Meter, Workspace
+from .newton_gap import CertifiedStep
+from .workspace import Meter
 
-class Newton(Workspace):
+class Newton(CertifiedStep):
     unit: Sequence[np.ndarray] | None
-    n_solves: float
-    objective: float
-    lower_bound: float
-    rounding: float
-    estimate: float
-    loss: float
-    value: float
-    weight: float
-    still: bool
     def __init__(
         self,
         meter: Meter,

@@ -11,6 +11,10 @@ from .workspace cimport MATRIX_SPEED, SPARSE_ENTRY_WORK, Meter
 cdef enum:
     OWN_ROWS = 256  # at a time, so that their copy stays in the second cache level
     BLAS_ROWS = 1024
+    # Of a sparse row, of each entry that it stores, and of each pair in the working set.
+    ROW_WORK = 100
+    SCAN_WORK = 8
+    PAIR_WORK = 7
 
 # BLAS wakes its threads, which costs more than it gains on fewer multiplications than this.
 cdef double BLAS_SIZE = 2e7
@@ -117,7 +121,9 @@ cdef class OuterProducts(Workspace):
             return min(dense_work(n_rows, size, first), pairs_work(self.chosen, n_rows))
         length = self.chosen.product_work() / (SPARSE_ENTRY_WORK * n) + 1
         cdef double stored = <double> row_start(&self.chosen.design.matrix, n) / n
-        return n_rows * (40 + 6 * stored * self.chosen.width + 4 * share * length**2) + 4 * size**2
+        cdef double pairs = share * length**2 * (0.7 if self.chosen.width == 1 else 1.3)
+        stored *= self.chosen.width
+        return n_rows * (ROW_WORK + SCAN_WORK * stored + PAIR_WORK * pairs) + 4 * size**2
 
     cdef int add(
         self, const double* p, Py_ssize_t first, double sign, double* out, Py_ssize_t stride
@@ -211,7 +217,7 @@ cdef class OuterProducts(Workspace):
         """From X's own rows. The centred columns, which every row has, lead each row's list."""
         cdef Matrix m = self.chosen.design.matrix
         cdef Py_ssize_t n = m.n_rows, width = self.chosen.width, size = self.chosen.size
-        cdef Py_ssize_t n_common = 0, position, i, j, k, c, entry, count, a, b
+        cdef Py_ssize_t n_common = 0, position, i, j, k, c, entry, start, stop, count, a, b
         cdef const double* scales = self.chosen.design.scales
         cdef const double* shift = self.chosen.design.shift
         cdef const int32_t* classes = self.chosen.classes
@@ -219,35 +225,53 @@ cdef class OuterProducts(Workspace):
         cdef double factor, value, work
         self.reserve(&self.row_members, (size + 1) * sizeof(int32_t))
         self.reserve(&self.row_values, (size + 1) * sizeof(double))
-        self.reserve(&self.roots, size * sizeof(double))
+        self.reserve(&self.roots, 2 * size * sizeof(double))
         cdef int32_t* members = self.row_members
         cdef double* values = self.row_values
+        cdef double* absent = self.roots
+        cdef double* own_scales = self.roots + size
         for c in range(size):
             j = self.chosen.columns[c]
+            own_scales[c] = scales[j]
             if j == m.n_columns or shift[j]:
                 members[n_common], self.members[c] = c, n_common
-                self.roots[n_common] = scales[j] * (1 if j == m.n_columns else -shift[j])
+                absent[n_common] = 1 if j == m.n_columns else -shift[j]
                 n_common += 1
         for position in range(self.n_listed):
             i, count = self.listed[position], n_common
+            start, stop = row_start(&m, i), row_start(&m, i + 1)
             for a in range(n_common):
-                values[a] = self.roots[a]
-            for entry in range(row_start(&m, i), row_start(&m, i + 1)):
-                j, value = index_at(&m, entry), value_at(&m, entry)
-                for k in range(width):
-                    c = places[j * width + k]
-                    if m.shift == NULL or not shift[j]:
-                        members[count], values[count] = c, value * scales[j]
-                        count += c >= 0
-                    elif c >= 0:
-                        values[self.members[c]] = (value - shift[j]) * scales[j]
+                values[a] = absent[a]
+            if width == 1 and m.shift == NULL:
+                for entry in range(start, stop):
+                    c = places[index_at(&m, entry)]
+                    members[count], values[count] = c, value_at(&m, entry)
+                    count += c >= 0
+            else:
+                for entry in range(start, stop):
+                    j, value = index_at(&m, entry), value_at(&m, entry)
+                    for k in range(width):
+                        c = places[j * width + k]
+                        if not shift[j]:
+                            members[count], values[count] = c, value
+                            count += c >= 0
+                        elif c >= 0:
+                            values[self.members[c]] = value - shift[j]
+            for a in range(count):
+                values[a] *= own_scales[members[a]]
             work = count
             for a in range(count):
                 c, factor = members[a], sign * self.masses[position] * values[a]
                 if c < first:
                     continue
-                work += count
+                if width == 1 and not first:
+                    work += a
+                    for b in range(a + 1):
+                        k = members[b]
+                        out[max(c, k) * stride + min(c, k)] += factor * values[b]
+                    continue
                 # Entries past the diagonal are of no use, but cost less than a test would.
+                work += count
                 if width == 1:
                     for b in range(count):
                         out[c * stride + members[b]] += factor * values[b]
@@ -257,5 +281,5 @@ cdef class OuterProducts(Workspace):
                     k = classes[members[b]]
                     value = (k == classes[c]) - p[k * n + i]
                     out[c * stride + members[b]] += factor * values[b] * value
-            self.meter.spend(40 + 4 * work + 6 * (row_start(&m, i + 1) - row_start(&m, i)) * width)
+            self.meter.spend(ROW_WORK + PAIR_WORK * work + SCAN_WORK * (stop - start) * width)
         return 0

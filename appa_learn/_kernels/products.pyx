@@ -17,12 +17,12 @@ from .rows cimport (
     Matrix,
     Point,
     Rows,
-    column_stride,
     common_axpy,
     common_dot,
     int64_t,
     plain_point,
 )
+from .strides cimport column_stride
 
 
 # The common row is the same for all rows, so a sweep reads it once and writes it once.

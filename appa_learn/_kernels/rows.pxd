@@ -231,7 +231,3 @@ cdef inline Py_ssize_t row_after(
     const int64_t* order, Py_ssize_t position, Py_ssize_t length
 ) noexcept nogil:
     return order[position + 1 if position + 1 < length else position]
-
-
-cdef inline Py_ssize_t column_stride(const double[:, :] x) noexcept nogil:
-    return x.strides[0] // <Py_ssize_t> sizeof(double)

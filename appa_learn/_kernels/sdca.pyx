@@ -8,7 +8,6 @@ from .rows cimport (
     Matrix,
     Point,
     Rows,
-    column_stride,
     common_axpy,
     index_at,
     int64_t,
@@ -17,6 +16,7 @@ from .rows cimport (
     prefetch,
     row_start,
 )
+from .strides cimport column_stride
 
 
 # Up to about this many columns, the image and the metric stay in the second cache level.

@@ -20,10 +20,6 @@ cdef struct Scales:
     double unbalanced  # the squares of the pulls on free coordinates, which no factor mends
 
 
-cdef inline Term scaled_term(const Term* term, double factor) noexcept nogil:
-    return Term(factor * term.l1, factor * term.l2, term.lower, term.upper)
-
-
 cdef inline double term_value(const Term* term, double x) noexcept nogil:
     return fabs(x) * (term.l1 + 0.5 * term.l2 * fabs(x))
 
@@ -51,6 +47,16 @@ cdef inline double term_conjugate(const Term* term, double pull) noexcept nogil:
     if x * excess > 0:
         return x * (excess - 0.5 * term.l2 * x)
     return pull * x - term_value(term, x)
+
+
+cdef inline double noisy_conjugate(
+    const Term* term, double x, double pull, double noise
+) noexcept nogil:
+    """An L2 term can be too weak to divide rounding errors by. These are then charged at x."""
+    cdef double excess = pressure(term, pull) - term.l1, exact = term_conjugate(term, pull)
+    if 0 < excess <= noise and term.l2 > 0:
+        return min(exact, excess * fabs(x))
+    return exact
 
 
 cdef inline void add_scales(

@@ -15,7 +15,6 @@ from .rows cimport (
     Matrix,
     Point,
     Rows,
-    column_stride,
     index_at,
     int64_t,
     look_ahead,
@@ -27,6 +26,7 @@ from .rows cimport (
     row_start,
     shrink,
 )
+from .strides cimport column_stride
 
 
 cdef struct Backlog:

@@ -32,13 +32,13 @@ cdef class TargetMargins(Margins):
         out.curvature = curvature * self.ops.dot(self.weighted, self.direction, self.length)
         return self.meter.spend(self.row_work * self.n_rows)
 
-    cdef const double* balance_intercept(self, double noise) except NULL nogil:
+    cdef const double* balance_intercept(self, const double* start, double noise) except NULL nogil:
         cdef Py_ssize_t i, k, n = self.n_rows
-        if self.imbalance(self.u, self.scratch) <= noise:
-            return self.u
+        if self.imbalance(start, self.scratch) <= noise:
+            return start
         for k in range(self.width):
             for i in range(k * n, (k + 1) * n):
-                self.balanced[i] = self.u[i] - self.scratch[k]
+                self.balanced[i] = start[i] - self.scratch[k]
         return self.balanced
 
     cdef Conjugate conjugate(self, const double* u, double scale) noexcept nogil:

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
+from .columns cimport column_work
 from .separable cimport pressure
 from .workspace cimport Meter
 
@@ -85,7 +86,7 @@ cdef class WorkingSet(Workspace):
         cdef Py_ssize_t c
         cdef double work = 0
         for c in range(self.size):
-            work += self.design.work(self.columns[c])
+            work += column_work(&self.design.columns[self.columns[c]])
         return work
 
     cdef Py_ssize_t support_size(self) noexcept nogil:

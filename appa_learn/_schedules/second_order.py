@@ -38,9 +38,11 @@ class SecondOrderTuner(Tuner):
 
     def update(self, stage: Stage) -> Tuner:
         steps, factor = stage.steps, 0.1
-        if not self.smoothing and stage.length < _FAILED_STEP:
+        # Between pieces a short step is no failure: it ends where a row gains curvature.
+        length = 1.0 if self.problem.loss.piecewise else stage.length
+        if length < _FAILED_STEP:
             factor = max(10, 1e-4 * self._highest / self.weight)
-        elif not self.smoothing and stage.length < _SHORT_STEP:
+        elif length < _SHORT_STEP:
             factor = 1
         if self.smoothing and stage.dual_move < 0.1 * stage.primal_move:
             # Only the weight holds the fit back, and less smoothing would make the steps harder.

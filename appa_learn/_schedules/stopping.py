@@ -75,7 +75,7 @@ class StoppingRule:
         certificate, problem = self.certificate, self.problem
         if not kernel.objective < np.inf:
             return False
-        self.estimate, self._last = kernel.estimate, None
+        self.estimate, self._last, last_gap = kernel.estimate, None, self.gap
         if kernel.objective <= self.objective * (1 + 1e-14) + 1e-6 * self._floor:
             self.x = np.asarray(kernel.best_point(), order=problem.geometry.order)
             self.objective, self.still = kernel.objective, kernel.still
@@ -88,7 +88,7 @@ class StoppingRule:
         if self.verdict and not self.outliers_hide_error:
             return True
         # Even a fit that seems to gain is reviewed in the end, as it may be going round in circles.
-        self._lag += 1 if progress <= target else 0.05
+        self._lag += 1 if progress <= target and self.gap > last_gap / 4 else 0.05
         cost = _PATIENCE * (CALL_WORK + 2 * problem.data.pass_work)
         paid_for = progress <= target and kernel.meter.work - self._reviewed_work >= 4 * cost
         if self._lag < _PATIENCE and not (paid_for and self._lag >= 2):

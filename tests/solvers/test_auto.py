@@ -69,7 +69,8 @@ def test_sdca_on_a_float32_copy_reaches_the_float64_optimum():
     assert_certified(model, ridge_minimum(X, y, 1.0))
 
 
-def test_acm_takes_over_where_sdca_is_slow(capsys):
+def test_acm_takes_over_where_sdca_is_slow(capsys, monkeypatch):
+    monkeypatch.setattr("appa_learn._solvers.auto._sdca_work", lambda problem: 0.0)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1200, 20)) @ rng.standard_normal((20, 2400))
     X += 1e-3 * rng.standard_normal(X.shape)
