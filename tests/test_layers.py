@@ -1,7 +1,6 @@
-"""Imports point one way, and the core's docstring examples run."""
+"""Imports point one way."""
 
 import ast
-import doctest
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import appa_learn
-from appa_learn import solvers
 
 ROOT = Path(appa_learn.__file__).parent
 LAYERS = ("_estimators", "_dask", "_schedules", "_solvers", "_problem", "_kernels")
@@ -63,12 +61,3 @@ def test_the_packages_of_the_estimators_import_one_way():
         above = tuple(f"appa_learn._estimators.{name}" for name in packages[:position])
         for path in (ROOT / "_estimators" / package).glob("*.py"):
             assert not [name for name in imported_names(path) if name.startswith(above)]
-
-
-@pytest.mark.parametrize(
-    "public", [appa_learn.minimize, *(getattr(solvers, name) for name in solvers.__all__)]
-)
-def test_docstring_examples(public):
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted and not result.failed

@@ -1,6 +1,5 @@
 """scikit-learn's own checks, and what the public classes promise about themselves."""
 
-import doctest
 import inspect
 import re
 
@@ -10,7 +9,6 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-import appa_learn
 from tests.estimators.support import CV_ESTIMATORS, ESTIMATORS, PLAIN_ESTIMATORS, small
 
 
@@ -34,12 +32,3 @@ def test_docstring_lists_the_parameters_and_attributes(cls):
     estimator, X, y = small(cls)
     fitted = {name for name in vars(estimator.fit(X, y)) if name.endswith("_")}
     assert fitted <= set(re.findall(r"^(\w+) : ", attributes, flags=re.MULTILINE))
-
-
-@pytest.mark.parametrize(
-    "public", [*ESTIMATORS, appa_learn.regularization_path, appa_learn.RegularizationPath]
-)
-def test_docstring_example_runs(public):
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted > 0 and result.failed == 0

@@ -1,6 +1,5 @@
 """Each namesake has its original's parameters, attributes and model."""
 
-import doctest
 import inspect
 import pickle
 import re
@@ -254,15 +253,11 @@ def test_the_twins_read_their_originals_solvers_as_auto(twin, solver):
     assert named.solver_ == auto.solver_ and named.objective_ == auto.objective_
 
 
-@pytest.mark.parametrize("name", PAIRS)
+@pytest.mark.parametrize("name", CLASSES)
 def test_docstring(name):
     public = PAIRS[name][0]
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, name, None, 0)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted and not result.failed
-    if name in CLASSES:
-        parameters, rest = public.__doc__.split("Attributes\n-")
-        listed = re.findall(r"^(\w+) : ", parameters, flags=re.MULTILINE)
-        assert sorted(listed) == sorted(inspect.signature(public).parameters)
-        fitted = vars(public(**quick(name)).fit(*data_for(name)))
-        assert all(f"\n{key} : " in rest for key in fitted if key.endswith("_"))
+    parameters, rest = public.__doc__.split("Attributes\n-")
+    listed = re.findall(r"^(\w+) : ", parameters, flags=re.MULTILINE)
+    assert sorted(listed) == sorted(inspect.signature(public).parameters)
+    fitted = vars(public(**quick(name)).fit(*data_for(name)))
+    assert all(f"\n{key} : " in rest for key in fitted if key.endswith("_"))

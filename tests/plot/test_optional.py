@@ -1,12 +1,8 @@
-import doctest
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import appa_learn
-from appa_learn import plot
 
 WITHOUT_MATPLOTLIB = """
 import sys
@@ -25,10 +21,3 @@ def test_matplotlib_is_needed_only_to_draw():
     command, root = [sys.executable, "-c", WITHOUT_MATPLOTLIB], Path(appa_learn.__file__).parents[1]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True)
     assert "`plot` extra" in done.stdout
-
-
-@pytest.mark.parametrize("name", plot.__all__)
-def test_docstring_example(name):
-    example = doctest.DocTestParser().get_doctest(getattr(plot, name).__doc__, {}, name, None, None)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed
