@@ -8,7 +8,13 @@ KERNELS := $(wildcard $(addprefix appa_learn/_kernels/*.,pyx pxd h))
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test test-sklearn test-oldest lint notebooks doc dist check-dist bench reproduce sanitize clean
+# A copy of the sources in build/$@, for kernels that are compiled another way.
+COPY = rm -rf build/$@ && mkdir -p build/$@ && tar -c --exclude '*.so' --exclude __pycache__ \
+	--exclude _build --exclude generated \
+	appa_learn benchmarks doc tests setup.py pyproject.toml README.md LICENSE | tar -x -C build/$@
+
+.PHONY: demo test test-sklearn test-oldest test-clang test-aarch64 sanitize
+.PHONY: lint doc dist check-dist bench reproduce clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/demo.py
@@ -25,17 +31,34 @@ test-sklearn: $(VENV)/built $(VENV)/test.extra
 test-oldest: $(OLDEST_VENV)/built
 	$(ONE_THREAD) $(OLDEST_VENV)/bin/python -m pytest -q -n 2 $(ARGS)
 
-lint: $(VENV)/test.extra $(VENV)/dev.extra
+test-clang: $(VENV)/built $(VENV)/dev.extra
+	$(COPY)
+	cd build/$@ && CC=clang LDSHARED="clang -shared" $(BIN)/python setup.py -q build_ext --inplace
+	cd build/$@ && $(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+# Emulation is slow, so by default only the tests nearest to the kernels run.
+test-aarch64: ARGS ?= tests/kernels tests/estimators/test_compiled_route.py
+test-aarch64: $(VENV)/built $(VENV)/dev.extra
+	$(COPY)
+	$(ONE_THREAD) PYTHON=$(BIN)/python bash .ci/test-aarch64 build/$@ $(ARGS)
+
+# Linux only. The C++ runtime is preloaded so that the sanitizer can intercept CVXPY's exceptions.
+sanitize: $(VENV)/dev.extra
+	$(COPY)
+	rm -f build/$@/appa_learn/_kernels/*.c
+	cd build/$@ && APPA_LEARN_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
+	cd build/$@ && $(ONE_THREAD) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		$(BIN)/python -m pytest -q --capture=sys $(ARGS)
+
+lint: $(VENV)/dev.extra
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	PATH="$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
 	$(BIN)/mypy
 
-notebooks: $(VENV)/built $(VENV)/test.extra $(VENV)/dev.extra
-	PATH="$(BIN):$$PATH" jupyter execute --timeout 300 examples/*.ipynb
-
-doc: $(VENV)/built $(VENV)/doc.extra $(VENV)/dask.extra
-	$(BIN)/python -m sphinx -W --keep-going -b html doc doc/_build/html
+doc: $(VENV)/built $(VENV)/doc.extra
+	$(ONE_THREAD) $(BIN)/python -m sphinx -q -W --keep-going -b html doc doc/_build/html
 
 # The wheel is built from the sdist, which shows that the sdist is complete.
 dist: $(VENV)/dev.extra
@@ -50,16 +73,6 @@ bench: $(BENCH_VENV)/built $(BENCH_VENV)/peers
 
 reproduce: $(VENV)/built $(VENV)/reproduce
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)
-
-# Linux only. The C++ runtime is preloaded so that the sanitizer can intercept CVXPY's exceptions.
-sanitize: $(VENV)/test.extra $(VENV)/dev.extra
-	rm -rf build/sanitize && mkdir -p build/sanitize
-	tar -c --exclude '*.so' --exclude '*.c' --exclude __pycache__ \
-		appa_learn benchmarks tests setup.py pyproject.toml README.md LICENSE | tar -x -C build/sanitize
-	cd build/sanitize && APPA_LEARN_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
-	cd build/sanitize && $(ONE_THREAD) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
-		$(BIN)/python -m pytest -q --capture=sys $(ARGS)
 
 clean:
 	rm -rf $(VENV) $(BENCH_VENV) $(OLDEST_VENV) build dist *.egg-info doc/_build doc/generated
@@ -90,6 +103,9 @@ $(VENV)/%.extra: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python .ci/requirements.py $* > $@.txt
 	$(BIN)/python -m pip install -q -r $@.txt
 	touch $@
+
+# Under `make -j`, two pips must not write to one environment at once.
+$(VENV)/dev.extra: | $(VENV)/doc.extra
 
 $(OLDEST_VENV)/built: | $(OLDEST_VENV)/pinned
 

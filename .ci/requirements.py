@@ -8,10 +8,19 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras[sys.argv[1]]:
-    if not requirement.startswith(project["name"]):
-        print(requirement)
+
+
+def requirements_of(*extras):
+    for extra in extras:
+        for requirement in project["optional-dependencies"][extra]:
+            name, _, own_extras = requirement.partition("[")
+            if name == project["name"]:
+                yield from requirements_of(*own_extras.rstrip("]").split(","))
+            else:
+                yield requirement
+
+
+print(*project["dependencies"], *requirements_of(sys.argv[1]), sep="\n")
 if "--oldest" in sys.argv:
-    for requirement in project["dependencies"] + extras["dask"] + extras["plot"]:
+    for requirement in [*project["dependencies"], *requirements_of("dask", "plot")]:
         print(requirement.replace(">=", "=="))

@@ -1,37 +1,50 @@
 """Sphinx's settings. The build needs no network."""
 
+import sys
+from pathlib import Path
+
 from sphinx.util import logging
 
 import appa_learn
-import appa_learn.plot
+from appa_learn import linear_model, penalties, plot, solvers, svm
+
+sys.path.insert(0, str(Path(__file__).with_name("_extensions")))
 
 project = "appa-learn"
 release = version = appa_learn.__version__
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.doctest", "numpydoc"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "matplotlib.sphinxext.plot_directive",
+    "myst_parser",
+    "numpydoc",
+    "gallery",
+    "unbroken",
+]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates", "performance"]
 default_role = "literal"
+smartquotes = False  # quotes in docstrings are code
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-toc_object_entries = False
+toc_object_entries_show_parents = "hide"
+plot_formats = [("png", 100)]
+plot_include_source = True
+plot_html_show_formats = plot_html_show_source_link = False
 
+html_theme = "pydata_sphinx_theme"
 html_title = f"{project} {release}"
 html_static_path = ["_static"]
+html_css_files = ["custom.css"]
 html_show_copyright = html_show_sourcelink = False
-html_theme_options = {
-    "description": "Linear models with a certified optimum",
-    "page_width": "1180px",
-    "sidebar_width": "230px",
-    "body_max_width": "none",
-    "font_family": "system-ui, sans-serif",
-    "font_size": "16px",
-}
+html_sidebars = {"getting_started": [], "performance": []}
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
 
 
 def check_api_page(app, env):
     """Warn unless the manual describes exactly the public names."""
-    modules = (appa_learn, appa_learn.solvers, appa_learn.plot)
+    modules = (appa_learn, linear_model, penalties, plot, solvers, svm)
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     public |= {module.__name__ for module in modules}
     described = {

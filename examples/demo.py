@@ -4,12 +4,12 @@ import warnings
 from time import perf_counter
 
 import numpy as np
+from sklearn import linear_model as theirs
 from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import train_test_split
 
-from appa_learn import AdaptRegLogisticRegression
+from appa_learn import linear_model as ours
 
 X, y = load_breast_cancer(return_X_y=True)
 X_train, X_test, y_train, y_test = train_test_split(X, y, stratify=y, random_state=0)
@@ -32,10 +32,10 @@ def timed_fit(model):
 
 
 models = {
-    "appa_learn": AdaptRegLogisticRegression(random_state=0),
-    "scikit-learn": LogisticRegression(),
-    "scikit-learn, max_iter=10000": LogisticRegression(max_iter=10_000),
-    "scikit-learn, newton-cholesky": LogisticRegression(solver="newton-cholesky"),
+    "appa_learn": ours.LogisticRegression(),
+    "scikit-learn": theirs.LogisticRegression(),
+    "scikit-learn, max_iter=10000": theirs.LogisticRegression(max_iter=10_000),
+    "scikit-learn, newton-cholesky": theirs.LogisticRegression(solver="newton-cholesky"),
 }
 print(
     f"Logistic regression on the breast cancer table: {len(y_train)} rows, {X.shape[1]} columns\n"
