@@ -94,8 +94,9 @@ class Schedule(ABC):
             weights = self._coordinate_weights(weight)
             if self.penalty.coordinatewise is None:
                 # Other coefficients may have to pull that of an idle column along.
-                live = self.problem.geometry.live
-                weights[~live] = weights[live].min(initial=1.0) or 1.0
+                live, ridge = self.problem.geometry.live, self.penalty.ridge
+                least = (weights + ridge)[live].min(initial=1.0) or 1.0
+                weights[~live] = np.maximum(least - ridge[~live], 0)
             if self.run.dual:
                 # The duals' point is a proximal step with the weights' inverses.
                 weights = self.penalty.even_out(weights)

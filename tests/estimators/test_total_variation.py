@@ -123,6 +123,15 @@ def test_the_gap_is_true_in_any_units_beside_a_blank_column(unit):
     assert model.objective_ - model.dual_gap_ <= minimum < model.objective_
 
 
+def test_a_blank_column_follows_its_neighbours_under_an_l2_term():
+    X, y = blocks(40, (8,))
+    X[:, 1] = 0
+    model = APPARegressor(alpha=1e-5, penalty=TotalVariation(l2=1.0), tol=1e-12).fit(X, y)
+    assert model.converged_ and model.n_iter_ <= 5
+    # Between its neighbours the variation is constant, so the L2 term takes it to the lower one.
+    assert model.coef_[1] == min(model.coef_[0], model.coef_[2]) > 0
+
+
 def test_a_column_in_huge_units_does_not_stop_the_proof():
     X, y = blocks(40, (8,))
     X[:, 2] *= 1e10
