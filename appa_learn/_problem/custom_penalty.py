@@ -70,7 +70,7 @@ def check_term_weights(penalty: Penalty) -> tuple[float, float]:
     """The `l1` and `l2` of a penalty that has them."""
     for name in ("l1", "l2"):
         value = getattr(penalty, name)
-        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < np.inf):
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < np.inf):
             raise ValueError(
                 f"{type(penalty).__name__}'s `{name}` must be a finite number of at least 0, not "
                 f"{value!r}."

@@ -86,7 +86,7 @@ def _checked_shape(shape: Any, n_features: int) -> tuple[int, ...]:
     if shape is None:
         return (n_features,)
     sides = tuple(shape) if np.iterable(shape) else (shape,)
-    if not all(isinstance(n, Integral) and not isinstance(n, bool) and n > 0 for n in sides):
+    if not all(isinstance(n, Integral) and not isinstance(n, bool) and int(n) > 0 for n in sides):
         raise ValueError(f"TotalVariation's `shape` must hold positive integers, not {shape!r}.")
     sides = tuple(map(int, sides))
     if not sides or prod(sides) != n_features:

@@ -112,6 +112,7 @@ class ACMRun(PrimalRun):
         return gain
 
     def _learn(self, columns: Array, move: Array, gradient_change: Array, gain: float) -> None:
+        assert not isinstance(self.planner, FlowPlanner)
         gram, spread = self.planner.gram, self.problem.geometry.spread[columns]
         gram.correct((move[columns] * spread).ravel(), (gradient_change[columns] / spread).ravel())
         self._gains.append(gain)
