@@ -46,7 +46,7 @@ class Submatrix:
         design, columns = self.design, self.columns
         if design.transposed:
             features = columns[columns < design.geometry.size - 1]
-            out = np.ones((len(columns), len(rows)))
+            out = np.full((len(columns), len(rows)), float(design.geometry.fit_intercept))
             block = design.X.T[features]
             out[: len(features)] = block if len(rows) == len(design.X) else block[:, rows]
             out[: len(features)] -= design.shift[features, None]

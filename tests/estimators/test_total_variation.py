@@ -76,6 +76,15 @@ def test_wide_data_in_every_storage(shape, alpha):
         assert model.n_iter_ <= 40
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_wide_data_without_an_intercept(order):
+    X, y = blocks(15, (60,))
+    model = APPARegressor(alpha=1e-3, penalty=TotalVariation(), fit_intercept=False, max_iter=5)
+    # Mirrored rows leave the loss as it is, and make the judge's intercept zero.
+    minimum = judge(np.vstack([X, -X]), np.append(y, -y), 1e-3, (60,))[0]
+    assert_certified(model.fit(np.asarray(X, order=order), y), minimum)
+
+
 def test_smooth_spectra_take_a_few_stages():
     rng, channels = np.random.default_rng(0), np.linspace(0, 1, 60)
     bands = np.exp(-(((channels - np.linspace(0, 1, 12)[:, None]) / 0.2) ** 2))

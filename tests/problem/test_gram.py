@@ -13,7 +13,7 @@ def hessian_inputs(case, storage, columns):
     problem = case.problem(storage)
     x = problem.zeros() + 0.1 * np.random.default_rng(0).standard_normal(problem.zeros().shape)
     state = problem.evaluate(x).state
-    A = np.column_stack([case.X - problem.geometry.mean, np.ones(len(case.X))])
+    A = np.column_stack([case.X - problem.geometry.mean, np.full(len(case.X), case.fit_intercept)])
     A = (A / problem.geometry.spread[:, 0])[:, columns]
     weights = case.sample_weight / case.sample_weight.sum()
     hessian = sum(
@@ -34,6 +34,13 @@ def test_matrix_from_all_rows(loss, storage, columns, dtype):
     )
     matrix = problem.data.total(curvature_matrix, state, columns, np.inf, 0, dtype)
     assert_allclose(matrix, hessian, atol=50 * np.finfo(dtype).eps, rtol=0)
+
+
+@pytest.mark.parametrize("storage", ["dense", "fortran", "sparse"])
+def test_an_intercept_that_is_not_fitted_has_no_curvature(storage):
+    case, columns = Case("log_loss", weighted=True, fit_intercept=False), np.arange(11)
+    problem, state, hessian = hessian_inputs(case, storage, columns)
+    assert_allclose(problem.data.total(curvature_matrix, state, columns), hessian, atol=1e-14)
 
 
 def test_sampled_matrix_is_unbiased():
