@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .accurate import accurate_product
-from .arrays import Array, any_of
+from .arrays import EPSILON, Array, any_of
 from .dataset import Block, Dataset, gram_product
 from .dependence import LEAST_CURVATURE, find_dependence
 from .design import Design
@@ -88,10 +89,17 @@ class Basis:
             old[part.columns], intercept = model[:-1], intercept + model[-1]
         return old, intercept
 
-    def restore(self, coef: Array, intercept: Array) -> tuple[Array, Array, Array]:
-        """As `to_old` for models side by side, with each one's mean loss on the caller's X."""
-        model = np.vstack(self.to_old(coef, intercept))
-        losses = self._losses(model)
+    def restore(
+        self, coef: Array, intercept: Array, losses: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """As `to_old` for models side by side, with each one's mean loss on the caller's X.
+
+        If those `losses` are known already, they save a pass.
+        """
+        coef, intercept = self.to_old(coef, intercept)
+        model = np.concatenate((coef, intercept[None]))
+        if losses is None:
+            losses = self._losses(model)
         if self._null is not None:
             short = self._shortened(model, self._null)
             short_losses = self._losses(short)
@@ -107,8 +115,11 @@ class Basis:
 
     def _shortened(self, model: Array, null: Array) -> Array:
         if null.shape[1]:
-            lengths = np.linalg.norm(null[:-1], axis=0)
-            return model - null / lengths @ np.linalg.lstsq(null[:-1] / lengths, model[:-1])[0]
+            unit = null / np.hypot.reduce(null[:-1])
+            pivots, cut = np.zeros(len(unit.T), dtype=np.int32), EPSILON * len(unit)
+            room = 4 * len(unit) + model.shape[1]
+            steps = lapack.dgelsy(unit[:-1], model[:-1], pivots, cut, room)[1]
+            return model - unit @ steps[: len(pivots)]
         return _within_row_space(self.problem, model)
 
 
@@ -213,7 +224,7 @@ def _mean_losses(block: Block, models: Array, offset: float, cancelling: list[Ar
             x[-1] -= offset
         x[-1] += design.geometry.mean @ x[:-1]
         z = z + design.margins(x)
-        losses += [block.loss_value(part.copy()) for part in np.hsplit(z, z.shape[1] // width)]
+        losses += [block.loss_value(z[:, k : k + width].copy()) for k in range(0, len(z.T), width)]
     return np.array(losses)
 
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 
-from .arrays import EPSILON, Array
+from .arrays import EPSILON, Array, any_of
 from .dataset import Block, Dataset
-from .design import Geometry
+from .design import Design, Geometry
 from .gram import Submatrix
 
 # Newton steps resolve a standardised curvature down to about this, with digits to spare.
@@ -50,25 +51,28 @@ def find_dependence(data: Dataset, columns: Array, ridge: Array) -> Dependence |
         ridge = np.concatenate((ridge, (0.0,)))
     spread = geometry.spread[columns, 0]
     # On a cluster, a second round would cost more than a sample saves.
-    stride = 1 if data.block is None else geometry.n_rows // (2 * len(columns) + 100)
+    whole = data.block is None or data.block.design.gram is not None
+    stride = 1 if whole else geometry.n_rows // (2 * len(columns) + 100)
     for step in (stride, 1) if stride > 1 else (1,):
         gram, single_blocks = data.total(_gram_of_every, step, columns)
         precision = float(np.finfo(np.float32).eps) if single_blocks else EPSILON
         least = LEAST_CURVATURE + (rounding_error(geometry, columns, precision) / spread) ** 2
+        lowered = gram.copy()
+        lowered.flat[:: len(gram) + 1] += ridge / spread**2 - least
         # More rows only add curvature, so what holds for a sample holds for all.
-        if not lapack.dpotrf(gram + np.diag(ridge / spread**2 - least), clean=False)[1]:
+        if not lapack.dpotrf(lowered.T, clean=False, overwrite_a=True)[1]:
             return None
 
     suspects = _Suspects(data, columns, gram, least)
-    residuals = suspects.residuals()
-    allowed = _ARITHMETIC_ERROR * np.linalg.norm(suspects.combinations, axis=0)
+    residuals, allowed = suspects.residuals()
     # A column takes part if leaving it out would show beside what the combination leaves anyway.
     takes_part = np.abs(suspects.combinations) > np.maximum(residuals, allowed)
-    takes_part[suspects.dependent, np.arange(len(residuals))] = True
-    exact = residuals <= allowed
-    entangled = columns[takes_part[:, ~exact].any(axis=1)]
-    vanishing = suspects.unstandardised((suspects.combinations * takes_part)[:, exact])
-    return Dependence(vanishing, entangled[entangled < geometry.size - 1], precision)
+    takes_part[suspects.own] = True
+    vanishing, entangled = suspects.combinations * takes_part, columns[:0]
+    if any_of(inexact := residuals > allowed):
+        vanishing, entangled = vanishing[:, ~inexact], columns[takes_part[:, inexact].any(axis=1)]
+        entangled = entangled[entangled < geometry.size - 1]
+    return Dependence(suspects.unstandardised(vanishing), entangled, precision)
 
 
 class _Suspects:
@@ -76,55 +80,68 @@ class _Suspects:
 
     def __init__(self, data: Dataset, columns: Array, gram: Array, least: Array) -> None:
         self._data, self._columns = data, columns
-        self._spread = data.geometry.spread[columns]
+        self._spread = data.geometry.spread.take(columns, axis=0)
         units = np.sqrt(least)
         if data.geometry.fit_intercept:
             units[-1] /= 2  # so that it is the first pivot
         # A pivot can exceed the eigenvalue that it stands for, by about the number of columns.
         cut = float(len(columns))
         factor, order, rank, _ = lapack.dpstrf(gram / units / units[:, None], tol=cut)
-        rank = int(np.count_nonzero(factor.diagonal()[:rank] ** 2 > cut))
-        self._independent, self.dependent = order[:rank] - 1, order[rank:] - 1
-        self._factor = np.triu(factor[:rank, :rank]) * units[self._independent]
-        self.combinations = np.zeros((len(columns), len(self.dependent)))
-        self.combinations[self.dependent, np.arange(len(self.dependent))] = 1
-        self._correct(gram[:, self.dependent])
+        rank, order = int(np.count_nonzero(factor.diagonal()[:rank] ** 2 > cut)), order - 1
+        self._independent = order[:rank]
+        self._factor = factor[:rank, :rank] * units.take(self._independent)
+        # The place of each suspect in its own combination.
+        self.own = order[rank:], np.arange(len(columns) - rank)
+        self.combinations = np.zeros((len(columns), len(columns) - rank))
+        self.combinations[self.own] = 1
+        self._correct(gram.take(order[rank:], axis=1))
 
     def unstandardised(self, combinations: Array) -> Array:
         x = np.zeros((self._data.geometry.size, combinations.shape[1]))
         x[self._columns] = combinations / self._spread
         return x
 
-    def residuals(self) -> Array:
-        """Each combination's root mean square, from X itself, since a Gram matrix squares it."""
-        allowed = _ARITHMETIC_ERROR * np.linalg.norm(self.combinations, axis=0)
+    def residuals(self) -> tuple[Array, Array]:
+        """Each combination's root mean square, and the most that rounding could explain.
+
+        They come from X itself, since a Gram matrix squares them.
+        """
         for left in range(_REFINEMENTS, -1, -1):
-            squares, products = self._data.total(_measure, self.unstandardised(self.combinations))
-            if not left or (squares <= allowed**2).all():
+            x = self.unstandardised(self.combinations)
+            found = np.sqrt(self._data.total(_mean_squares, x))
+            allowed = _ARITHMETIC_ERROR * np.hypot.reduce(self.combinations)
+            if not (left and any_of(found > allowed)):
                 break
-            self._correct(products[self._columns] / self._spread)
-        return np.sqrt(squares)
+            self._correct(self._data.total(_products, x)[self._columns] / self._spread)
+        return found, allowed
 
     def _correct(self, products: Array) -> None:
-        if len(self._independent):
+        if len(self._independent) and products.size:
             chosen = self._independent
-            self.combinations[chosen] -= cho_solve((self._factor, False), products[chosen])
+            self.combinations[chosen] -= lapack.dpotrs(self._factor, products[chosen])[0]
 
 
 def _gram_of_every(block: Block, step: int, columns: Array) -> tuple[Array, int]:
     """What every `step`-th row adds to the Gram matrix, and whether X came in float32."""
     design = block.design
-    rows = np.ascontiguousarray(design.active_rows[::step])
-    gram = Submatrix(design, columns).gram(rows, design.weights[rows])
+    if design.gram is None:
+        rows = np.ascontiguousarray(design.active_rows[::step])
+        gram = Submatrix(design, columns).gram(rows, design.weights[rows])
+    else:
+        gram = design.gram.take(columns, axis=0).take(columns, axis=1)
     return gram, int(design.dtype == np.float32)
 
 
-def _measure(block: Block, combinations: Array) -> tuple[Array, Array]:
-    """The mean square of each combination, and its products with the design's columns."""
+def _margins(design: Design, combinations: Array) -> Iterator[Array]:
+    for start in range(0, max(combinations.shape[1], 1), _BATCH):
+        yield design.margins(np.ascontiguousarray(combinations[:, start : start + _BATCH]))
+
+
+def _mean_squares(block: Block, combinations: Array) -> Array:
     design = block.design
-    squares, products = np.empty(combinations.shape[1]), np.empty_like(combinations)
-    for start in range(0, len(squares), _BATCH):
-        batch = slice(start, start + _BATCH)
-        z = design.margins(np.ascontiguousarray(combinations[:, batch]))
-        squares[batch], products[:, batch] = design.weights @ (z * z), design.correlate(z)
-    return squares, products
+    return np.concatenate([design.weights @ (z * z) for z in _margins(design, combinations)])
+
+
+def _products(block: Block, combinations: Array) -> Array:
+    """Of each combination with the design's columns."""
+    return np.hstack([block.design.correlate(z) for z in _margins(block.design, combinations)])

@@ -88,6 +88,9 @@ class Design:
     A's last column is zero and nothing is centred.
     """
 
+    # The Gram matrix of the standardised columns, if someone has formed it for their own ends.
+    gram: Array | None = None
+
     def __init__(
         self,
         X: Any,

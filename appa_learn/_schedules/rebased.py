@@ -63,8 +63,12 @@ def solve(
         solution = run(problem, left, solution.start, observer)
     if basis is None:
         return solution
-    coef, intercept, losses = basis.restore(solution.coef, solution.intercept)
-    objective = float(losses[0]) + basis.problem.penalty.value(np.vstack([coef, 0 * intercept]))
+    # Only a fit without a penalty is shortened, and its objective is its loss.
+    known = np.array([solution.objective]) if basis.rebased is basis.problem else None
+    coef, intercept, losses = basis.restore(solution.coef, solution.intercept, known)
+    objective = losses.item()
+    if known is None:
+        objective += basis.problem.penalty.value(np.vstack([coef, 0 * intercept]))
     return solution.revised(coef, intercept, objective, solution.lower_bound)
 
 

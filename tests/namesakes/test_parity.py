@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.callback import FitCallback
 
 import appa_learn
 from appa_learn import linear_model, svm
@@ -136,7 +137,39 @@ def test_least_norm_and_singular_values_in_mixed_units(shape):
     assert model.rank_ == original.rank_ == 6
     np.testing.assert_allclose(model.singular_[:6], original.singular_[:6], rtol=1e-8)
     assert_close(model.coef_, original.coef_, 1e-7)
+    assert model.fit(X[:, :3], y).rank_ == 3
     assert not hasattr(model.fit(sparse.csr_array(X), y), "rank_")
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("shape", [(200, 60), (60, 200)])
+def test_a_copy_keeps_the_singular_values_and_not_their_matrix(shape, fit_intercept):
+    rng = np.random.default_rng(0)
+    X, y, weights = 5 + rng.normal(size=shape), rng.normal(size=shape[0]), row_weights(shape[0])
+    X[:, 0], weights[:3] = 2, 0
+    original = fit_original("LinearRegression", {"fit_intercept": fit_intercept}, X, y, weights)
+    model = linear_model.LinearRegression(fit_intercept=fit_intercept).fit(X, y, weights)
+    X[:] = 0
+    saved = pickle.dumps(model)
+    assert len(saved) < 6000
+    for each in (pickle.loads(saved), model.as_sklearn()):
+        assert each.rank_ == original.rank_
+        assert_close(each.singular_, original.singular_, 1e-7)
+
+
+def test_ridge_repeats_a_named_solver():
+    X, y = data_for("Ridge")
+    assert linear_model.Ridge(solver="svd").fit(X, y).solver_ == "svd"
+    assert linear_model.Ridge().fit(X, y).solver_ == "acm"
+
+
+def test_a_callback_stops_a_fit_without_a_warning():
+    class Stop(FitCallback):
+        def on_fit_task_end(self, estimator, context):
+            return True
+
+    model = linear_model.LogisticRegression().set_callbacks(Stop()).fit(*load("iris"))
+    assert model.n_iter_ == 1 and not model.converged_
 
 
 @pytest.mark.parametrize("name", CLASSES)

@@ -1,6 +1,8 @@
 """The namesakes pass the estimator checks, and act as their originals in scikit-learn's tools."""
 
 import warnings
+from contextlib import suppress
+from unittest import SkipTest
 
 import numpy as np
 import pytest
@@ -14,8 +16,6 @@ from sklearn import (
     multiclass,
     multioutput,
 )
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 from sklearn.linear_model import RANSACRegressor
 from sklearn.metrics import get_scorer
 from sklearn.pipeline import make_pipeline
@@ -25,13 +25,18 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from tests.estimators.support import assert_close, row_weights
 from tests.namesakes.support import CLASSES, PAIRS, data_for, quick
 
+with warnings.catch_warnings(action="ignore"):  # scikit-learn 1.10 says that it is not needed
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_estimator_checks(name):
     params = quick(name) | ({"eps": 0.01} if "alphas" in quick(name) else {})
     for estimator, check in estimator_checks_generator(PAIRS[name][0](**params)):
         if "array_api" not in check.func.__name__:
-            check(estimator)
+            with suppress(SkipTest):  # or it would skip the checks that follow, too
+                check(estimator)
 
 
 def select(model, X, y):

@@ -65,6 +65,9 @@ class LinearModel(CallbackSupport, BaseEstimator):
         scalar = self._scalar_zero_intercept and not self.fit_intercept
         return {"coef_": coef, "intercept_": 0.0 if scalar else intercept}
 
+    def _inspect(self, tasks: Tasks) -> None:
+        """Is shown the problems of ``fit`` before they are solved."""
+
     def _shape_n_iter(self, stages: list[int]) -> Any:
         return max(stages)
 
@@ -97,6 +100,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
         with open_sample(self, spec, X, y, sample_weight) as sample, Fitter(spec, sample) as fitter:
             penalty = fitter.penalty(spec.l1_ratio)
             tasks = fitter.pose(sample, penalty, fitter.n_threads)
+            self._inspect(tasks)
             fitter.expect(tasks.count)
             root = self._open_callbacks(X, y, sample, routed, *callback_layout(spec, tasks))
             self._adopt(fitter, fitter.fit(tasks, penalty, None, self._previous_model(spec), root))

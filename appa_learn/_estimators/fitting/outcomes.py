@@ -98,6 +98,8 @@ def _merge_histories(histories: list[dict[str, np.ndarray]]) -> dict[str, np.nda
 
 def warn_of(short: Sequence[Shortfall], n_solves: int, spec: Specification) -> None:
     """Give one ConvergenceWarning for all solves that missed the stopping rule."""
+    if spec.may_be_stopped and all(shortfall.reason == "stopped" for shortfall in short):
+        return
     worst = max(short, key=lambda shortfall: shortfall.relative_gap)
     cause, remedy = _ADVICE[worst.reason]
     if worst.reason in ("max_iter", "stalled"):

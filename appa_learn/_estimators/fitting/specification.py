@@ -47,6 +47,8 @@ class Specification:
     fit_intercept: bool = True
     # Whether, of several optimal models, the one of least norm is wanted.
     least_norm: bool = False
+    # Whether a callback may end the fit without a warning.
+    may_be_stopped: bool = False
     # Whether the model will be kept in float32.
     single_precision: bool = False
     # Is shown this object and the sample before any solve, to refuse them or to settle the rest.

@@ -50,7 +50,8 @@ class Namesake(LinearModel):
 
     def _specify(self) -> Specification:
         spec = self._translate()
-        spec.solver, spec.review, spec.least_norm = "auto", self._review, True
+        spec.solver, spec.review = "auto", self._review
+        spec.least_norm = spec.may_be_stopped = True
         if spec.max_iter is None or spec.max_iter >= self._ample_iterations:
             spec.max_iter = max(spec.max_iter or 0, Specification.max_iter)
         if spec.random_state is None:
@@ -108,8 +109,9 @@ class Namesake(LinearModel):
         known, model = parameters_of(self._original), self._blank_original()
         params = {name: value for name, value in self._exported_params().items() if name in known}
         model.set_params(**params)
-        fitted = {name for name in vars(self) if name.endswith("_")}.difference(_ONLY_OURS)
-        vars(model).update(copy.deepcopy({name: getattr(self, name) for name in fitted}))
+        state = self.__getstate__()
+        fitted = {name for name in state if name.endswith("_")}.difference(_ONLY_OURS)
+        vars(model).update(copy.deepcopy({name: state[name] for name in fitted}))
         return model
 
     def _blank_original(self) -> Any:

@@ -10,6 +10,7 @@ from sklearn.utils import Tags, compute_sample_weight
 from sklearn.utils.multiclass import is_multilabel
 
 from ..._problem import inputs
+from ..._problem.caching import cached_property
 from ..._problem.sample import LocalSample, Sample
 from ..._schedules import AcceleratedAPPA
 from ..base import LinearClassifier, LinearRegressor
@@ -24,14 +25,16 @@ from ..base.parameters import (
     one_of,
     sequence_of,
 )
-from ..fitting import Fit, Fitter, Specification
+from ..fitting import Fit, Fitter, Specification, Tasks
 from ..fitting.tasks import class_factors
 from ..public.appa import APPARegressor
 from .base import RULES, Namesake
 from .elastic_net import ElasticNet
 from .originals import ORIGINALS
 from .publishing import namesake
-from .spectrum import singular_values
+from .spectrum import Spectrum
+
+_SPECTRAL = ("singular_", "rank_")
 
 
 class LeastSquares(Namesake):
@@ -95,15 +98,28 @@ class LinearRegression(LeastSquares, LinearRegressor):
     ) -> None:
         self._store(locals())
 
-    def _adopt(self, fitter: Fitter, fit: Fit) -> None:
-        super()._adopt(fitter, fit)
-        sample = fitter.sample
-        if isinstance(sample, LocalSample) and not (self.positive or sparse.issparse(sample.X)):
-            values = singular_values(sample.X, sample.weights, self.fit_intercept)
-            self.singular_ = values.astype(self.coef_.dtype, copy=False)
-            self.rank_ = int(np.count_nonzero(values > self.tol * values[0]))
-        elif hasattr(self, "rank_"):
-            del self.rank_, self.singular_
+    def _inspect(self, tasks: Tasks) -> None:
+        for name in ("_spectrum", *_SPECTRAL):
+            vars(self).pop(name, None)
+        sample = tasks.sample
+        if isinstance(sample, LocalSample) and not (self.positive or tasks.design.geometry.sparse):
+            self._spectrum = Spectrum(tasks.design, sample.totals.item(), self.tol)
+
+    @cached_property
+    def singular_(self) -> np.ndarray:
+        """The singular values of X."""
+        return self._spectrum.values
+
+    @cached_property
+    def rank_(self) -> int:
+        """The rank of X."""
+        return self._spectrum.rank
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if state.pop("_spectrum", None):
+            state.update({name: getattr(self, name) for name in _SPECTRAL})
+        return state
 
 
 # RANSACRegressor has a default `min_samples` only for instances of the original.
@@ -138,6 +154,12 @@ class RidgeNamesake(LeastSquares):
     def _shape_n_iter(self, stages: list[int]) -> Any:
         return np.array(stages, dtype=np.int32)
 
+    def _adopt(self, fitter: Fitter, fit: Fit) -> None:
+        super()._adopt(fitter, fit)
+        if self.solver != "auto":
+            # The original has this attribute too, and there it repeats a name that was given.
+            self.solver_ = self.solver
+
 
 @namesake(APPARegressor, ElasticNet)
 class Ridge(RidgeNamesake, LinearRegressor):
@@ -154,7 +176,8 @@ class Ridge(RidgeNamesake, LinearRegressor):
     tol : float, default=1e-4
         The fit stops when ``dual_gap_ <= tol^2 * objective_``.
     solver : str, default="auto"
-        Any of scikit-learn's names. Each means the automatic choice of ours.
+        Any of scikit-learn's names. Each means the automatic choice of ours, although `solver_`
+        repeats it, as in scikit-learn.
     copy_X, random_state
         As in :class:`ElasticNet`.
     fit_intercept, positive, max_time

@@ -260,7 +260,7 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
             l1_ratio = np.mean(np.take(spec.l1_ratio, rows))
             mean = paths.models[folds, rows, columns].mean(axis=0)
             self._adopt(fitter, self._final_fit(fitter, tasks, alpha, l1_ratio, mean))
-            self.Cs_, self.alphas_ = Cs, alphas
+            self.Cs_, self.alphas_ = np.array([Cs, alphas], self.coef_.dtype)
             self._keep(paths, {"C_": C, "alpha_": alpha, "l1_ratio_": l1_ratio})
             if root:
                 root.end(fitted=True)
@@ -325,6 +325,8 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         models = (paths.models if self.fit_intercept else paths.models[..., :-1]).astype(dtype)
         scores, n_stages = paths.scores.astype(dtype), paths.n_stages.astype(np.int32)
         self.l1_ratios_ = np.array(self.l1_ratios if has_ratios else [None])
+        if SINCE_1_10 and has_ratios:
+            self.l1_ratios_ = self.l1_ratios_.astype(dtype)
         if self.use_legacy_attributes in (False, "deprecated"):
             vars(self).update({name: float(value) for name, value in chosen.items()})
             self.coefs_paths_, self.scores_, self.n_iter_ = models, scores, n_stages

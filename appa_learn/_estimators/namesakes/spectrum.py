@@ -3,39 +3,46 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ..base.scores import BLOCK_VALUES
+from ..._problem.caching import cached_property
+from ..._problem.design import Design
+from ..._problem.gram import Submatrix
 
 
-def singular_values(X: np.ndarray, weights: np.ndarray | None, centre: bool) -> np.ndarray:
-    """Return those of X, centred and with each row times the root of its weight, falling.
+class Spectrum:
+    """Of a dense X, centred and with each row times the root of its weight.
 
-    They are those of a Cholesky factor of the Gram matrix. That is scaled to a unit diagonal
-    first, so that columns in very different units lose no digits.
+    Few programs ask for it, so the fit only forms the smaller Gram matrix. For a tall X the solve
+    needs that too, and finds it on the design.
     """
-    gram = _smaller_gram(X, weights, centre)
-    norms = np.sqrt(gram.diagonal())
-    divisors = np.where(norms > 0, norms, 1.0)
-    factor, pivots, rank, _ = lapack.dpstrf(gram / divisors / divisors[:, None])
-    values = np.zeros(len(gram))
-    if rank:
-        values[:rank] = lapack.dgesdd(np.triu(factor[:rank]) * norms[pivots - 1], compute_uv=0)[1]
-    return values
 
+    def __init__(self, design: Design, total_weight: float, tol: float) -> None:
+        (n_rows, n_columns), rows = design.X.shape, design.active_rows
+        self._length, self._dtype, self._tol = min(n_rows, n_columns), design.dtype, tol
+        spread = design.geometry.spread[:-1, 0]
+        if n_rows > n_columns:
+            whole = Submatrix(design, np.arange(n_columns + 1))
+            design.gram = whole.gram(rows, design.weights[rows])
+            self._gram, self._units = design.gram[:-1, :-1], spread * total_weight**0.5
+        else:
+            table = (design.X[rows] - design.shift) / spread.max()
+            self._gram = table @ table.T
+            self._units = np.sqrt(design.weights[rows] * total_weight) * spread.max()
 
-def _smaller_gram(X: np.ndarray, weights: np.ndarray | None, centre: bool) -> np.ndarray:
-    """Return A'A or AA', from blocks of A that span its shorter side."""
-    (n_rows, n_columns), whole = X.shape, slice(None)
-    mean = np.zeros(n_columns)
-    if centre:
-        shares = np.full(n_rows, 1 / n_rows) if weights is None else weights / weights.sum()
-        mean = shares @ X if X.dtype == np.float64 else np.einsum("i,ij->j", shares, X)
-    tall, size = n_rows >= n_columns, min(X.shape)
-    gram, step = np.zeros((size, size)), max(size, BLOCK_VALUES // size)
-    for first in range(0, max(X.shape), step):
-        part = slice(first, first + step)
-        rows, columns = (part, whole) if tall else (whole, part)
-        block = X[rows, columns] - mean[columns]
-        if weights is not None:
-            block *= np.sqrt(weights[rows, None])
-        gram += block.T @ block if tall else block @ block.T
-    return gram
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Falling. They are those of a Cholesky factor of the Gram matrix.
+
+        That is scaled to a unit diagonal first, so that very different units lose no digits.
+        """
+        norms = np.sqrt(self._gram.diagonal())
+        divisors = np.where(norms > 0, norms, 1.0)
+        factor, pivots, rank, _ = lapack.dpstrf(self._gram / divisors / divisors[:, None])
+        values = np.zeros(self._length)
+        if rank:
+            upper = np.triu(factor[:rank]) * (norms * self._units)[pivots - 1]
+            values[:rank] = lapack.dgesdd(upper, compute_uv=0)[1]
+        return values.astype(self._dtype, copy=False)
+
+    @cached_property
+    def rank(self) -> int:
+        return int(np.count_nonzero(self.values > self._tol * self.values[0]))
