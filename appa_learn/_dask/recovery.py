@@ -90,9 +90,9 @@ def solve(
                 raise
             log.resume()
         else:
-            history = {name: np.array([row[name] for row in log.rows]) for name in log.rows[0]}
+            rows = [tuple(row.values()) for row in log.rows]
             ending = solution.coef, solution.intercept, solution.objective, solution.lower_bound
-            solution = replace(solution, history=history).revised(*ending)
+            solution = replace(solution, rows=rows).revised(*ending)
             return replace(solution, start=onward or solution.start)
 
 

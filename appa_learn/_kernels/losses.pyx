@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .workspace cimport doubles
+
 
 def terms(
     Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] z,
@@ -21,18 +23,20 @@ def terms(
     return total
 
 
-def value(
-    Loss loss, const double[::1] y, const double[::1] weights, const double[:, ::1] z,
-    Py_ssize_t start, Py_ssize_t stop,
-):
+def value(Loss loss, y, weights, z, Py_ssize_t start, Py_ssize_t stop):
     """The weighted sum of the losses, without smoothing."""
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, n = len(y), width = loss.width
     cdef double total = 0
-    cdef double[:, ::1] scratch = np.empty((2, loss.width))
+    # Every fit comes here, and memory views would cost a small one more than the sum does.
+    scratch = np.empty(2 * width)
+    cdef double* u = doubles(scratch, 2 * width)
+    cdef const double* targets = doubles(y, n)
+    cdef const double* masses = doubles(weights, n)
+    cdef const double* margins = doubles(z, n * width)
     with nogil:
         for i in range(start, stop):
-            total += weights[i] * row_terms(
-                &loss, y[i], &z[i, 0], 0, 0, &scratch[0, 0], &scratch[1, 0], True
+            total += masses[i] * row_terms(
+                &loss, targets[i], margins + i * width, 0, 0, u, u + width, True
             )
     return total
 

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import products
+from .._kernels.reductions import any_of as any_of
+from .._kernels.reductions import largest as largest
+from .._kernels.reductions import smallest as smallest
 
 Array = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
@@ -19,23 +22,10 @@ def inner(a: Array, b: Array) -> float:
     return products.inner(a.ravel(), b.ravel())
 
 
-def smallest(a: Array) -> float:
-    """As ``a.min()``, NaN included, in a third of the time on a short array."""
-    return a.item(a.argmin())
-
-
-def largest(a: Array) -> float:
-    return a.item(a.argmax())
-
-
-def any_of(a: Array) -> bool:
-    """As ``a.any()``, in a quarter of the time on a short array."""
-    return np.count_nonzero(a) > 0
-
-
 def quantile(a: Array, share: float) -> float:
     """As `numpy.quantile` of a finite vector, whose own checks take as long as a small solve."""
-    ordered, (below, rest) = np.sort(a), divmod(share * (len(a) - 1), 1)
+    ordered, (below, rest) = a.copy(), divmod(share * (len(a) - 1), 1)
+    ordered.sort()
     low, high = ordered.item(int(below)), ordered.item(int(below) + (rest > 0))
     return low + rest * (high - low)
 

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .accurate import accurate_product
-from .arrays import EPSILON, Array, any_of
+from .arrays import EPSILON, Array, any_of, largest, smallest
 from .dataset import Block, Dataset, gram_product
 from .dependence import LEAST_CURVATURE, find_dependence
 from .design import Design
@@ -128,13 +128,16 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
 
     Well-conditioned columns are replaced only if `n_solves` solves would repay it.
     """
-    terms, geometry = problem.penalty.coordinatewise, problem.geometry
-    if terms is None or np.count_nonzero(terms.l1) == geometry.size - 1:
+    geometry, unit = problem.geometry, problem.penalty.unit
+    if unit is None or (strength := problem.penalty.strength) * smallest(unit.l1[:-1]) > 0:
+        return None
+    wide = geometry.size > geometry.n_rows and not problem.penalty.constrained
+    held = strength * smallest(unit.l2[:-1]) >= LEAST_CURVATURE * largest(geometry.scale[:-1])
+    if (held and not wide) or (terms := problem.penalty.coordinatewise) is None:
         return None
     ridge, eligible = terms.l2[:-1, 0], terms.l1[:-1, 0] == 0
     eligible &= geometry.live[:-1]
     weak = eligible & (ridge < LEAST_CURVATURE * geometry.scale[:-1, 0])
-    wide = len(ridge) >= geometry.n_rows and not problem.penalty.constrained
     if not (wide or any_of(weak)):
         return None
 

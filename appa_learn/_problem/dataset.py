@@ -31,7 +31,7 @@ class RowState:
     curvature: Any = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Block:
     """Rows that share a memory. `y` is less the dataset's `offset`."""
 
@@ -169,7 +169,7 @@ class Dataset(ABC):
     def n_threads(self) -> int:
         return 1 if self.block is None else self.block.design.threads.count
 
-    @property
+    @cached_property
     def pass_work(self) -> float:
         """The cost of one product with the design, in entries read."""
         geometry = self.geometry
@@ -178,7 +178,7 @@ class Dataset(ABC):
 
 
 def _sample_targets(y: Array, weights: Array, stride: int) -> list[Array]:
-    return [y[weights > 0][::stride].ravel()]
+    return [(y if smallest(weights) > 0 else y[weights > 0])[::stride].ravel()]
 
 
 def _mean_distance(y: Array, weights: Array, centre: float) -> float:

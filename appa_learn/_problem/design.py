@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import products
 from .._kernels.rows import Rows
-from .arrays import Array, add_up, any_of
+from .arrays import Array, add_up, any_of, smallest
 from .caching import cached_property
 from .statistics import (
     ColumnStatistics,
@@ -23,7 +23,7 @@ from .statistics import (
 from .threads import Threads
 
 
-@dataclass(frozen=True)
+@dataclass
 class Geometry:
     """What solvers need to know of the design A = [X - mean, 1], wherever its rows are.
 
@@ -40,6 +40,8 @@ class Geometry:
     scale: Array
     live: Array
     fill: Array | None
+    # The number of columns, with the intercept's.
+    size: int
 
     @classmethod
     def describe(
@@ -59,17 +61,12 @@ class Geometry:
             mean = mean * (centred and fill is not None and fill > 0.5)
             scale[:-1] += (statistics.mean - mean) ** 2
         live = scale > 0.0
-        if np.count_nonzero(live) < len(live):
+        if not smallest(scale) > 0:
             scale[~live] = 1.0
         return cls(
             n_rows, entries, fill is not None, fit_intercept, centred, mean, scale[:, None], live,
-            fill,
+            fill, len(scale),
         )  # fmt: skip
-
-    @property
-    def size(self) -> int:
-        """The number of columns, with the intercept's."""
-        return len(self.scale)
 
     @property
     def order(self) -> Literal["C", "F"]:

@@ -1,5 +1,6 @@
 """Turn what users pass as X, y and weights into checked arrays, without changing any of it."""
 
+import math
 from numbers import Real
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
 
+from .arrays import largest, smallest
 from .statistics import check_compressed
 
 FLOATS = (np.float64, np.float32)
@@ -204,7 +206,7 @@ def read_targets(y: Any) -> np.ndarray:
         values = y.to_numpy() if hasattr(type(y), "iloc") else np.asarray(y)
     if _is_numeric_array(values) and values.ndim in (1, 2):
         values = values.astype(np.float64, copy=False)
-        if np.count_nonzero(np.isfinite(values)) == values.size:
+        if -math.inf < smallest(values) and largest(values) < math.inf:
             return values
     try:
         return check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels.reductions import uncentred
 from . import rowwise
 from .arrays import Array, inner, smallest
 from .caching import cached_property
@@ -63,8 +64,8 @@ class Problem:
         """For the caller's X and y, of a point or a stack of them."""
         if not self.geometry.fit_intercept:
             return np.zeros_like(x[..., -1, :])
-        shifts = np.einsum("j,...jk->...k", self.geometry.mean, x[..., :-1, :])
-        intercept = x[..., -1, :] + (self.data.offset - shifts)
+        intercept = uncentred(x, self.geometry.mean)
+        intercept += self.data.offset
         if self.loss.ignores_common_shift:
             intercept -= np.add.reduce(intercept, -1, keepdims=True) / self.loss.width
         return intercept

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._kernels.reductions import finish_moments
 from .._kernels.rows import Rows, add_moments, row_moments, sparse_moments
-from .arrays import EPSILON, Array, add_up, largest, smallest
+from .arrays import Array, add_up
 from .threads import Threads
 
 # Where the mean is this many standard deviations from zero, centring a product rather than the
@@ -78,14 +79,14 @@ def measure_dense(X: Array, weights: Array, threads: Threads) -> ColumnStatistic
     if others:
         with np.errstate(invalid="ignore", over="ignore"):
             add_up([moments, *others])
-    return _from_moments(X, moments[0], moments[1], origin)
+    return _from_moments(X, moments, origin)
 
 
 def measure_transposed(X: Array, weights: Array, threads: Threads) -> ColumnStatistics:
     """For Fortran order. The variance of a column far from zero is not accurate."""
     rows, moments = as_rows(X.T), np.empty((2, X.shape[1]))
     threads.over_rows(lambda *span: row_moments(rows, weights, moments, *span), X.shape[1], X.size)
-    return _from_moments(X, moments[0], moments[1])
+    return _from_moments(X, moments)
 
 
 def measure_sparse(X: Any, weights: Array) -> tuple[Any, ColumnStatistics]:
@@ -100,7 +101,7 @@ def measure_sparse(X: Any, weights: Array) -> tuple[Any, ColumnStatistics]:
         X = sparse.csr_array(parts, shape=X.shape)
         X.sum_duplicates()
         return measure_sparse(X, weights)
-    statistics = _from_moments(X, moments[:, 0].copy(), moments[:, 1])
+    statistics = _from_moments(X, moments[:, :2].T.copy())
     statistics.fill = moments[:, 2].copy()
     return X, statistics
 
@@ -121,16 +122,10 @@ def move_full_columns(X: Any, weights: Array, candidates: Array) -> tuple[Any, A
     return sparse.csr_array((values, indices, X.indptr), shape=X.shape), origin
 
 
-def _from_moments(
-    X: Any, first: Array, second: Array, origin: Array | float = 0.0
-) -> ColumnStatistics:
-    if not largest(second) < 1e290:
-        raise _unusable_column(X, int(np.flatnonzero(~(second < 1e290))[0]))
-    variance = np.maximum(second - first * first, EPSILON * second)
-    if smallest(variance) < VANISHING:
-        # A column whose squares underflow must not pass for a constant one.
-        variance[(variance < VANISHING) & (first != 0)] = VANISHING
-    return ColumnStatistics(origin + first, variance)
+def _from_moments(X: Any, moments: Array, origin: Array | None = None) -> ColumnStatistics:
+    if (unusable := finish_moments(moments, origin, VANISHING)) >= 0:
+        raise _unusable_column(X, unusable)
+    return ColumnStatistics(moments[0], moments[1])
 
 
 def _unusable_column(X: Any, column: int) -> ValueError:

@@ -42,7 +42,7 @@ class Observer(Protocol):
     def cancelled(self) -> bool: ...
 
 
-@dataclass(frozen=True)
+@dataclass
 class Limits:
     tol: float = 1e-4
     max_stages: int = 10_000
@@ -58,7 +58,7 @@ class Limits:
         return "stopped" if observer is not None and observer.cancelled() else None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Start:
     """A model to start from. What a fit `left` is used only on the same `data`."""
 
@@ -68,7 +68,7 @@ class Start:
     left: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solution:
     coef: Array
     intercept: Array
@@ -76,7 +76,8 @@ class Solution:
     dual_gap: float
     reason: str
     solver: str
-    history: dict[str, Array]
+    # The values of `HISTORY_COLUMNS` after each stage.
+    rows: list[tuple[float, ...]]
     start: Start
 
     @property
@@ -85,19 +86,29 @@ class Solution:
 
     @property
     def n_stages(self) -> int:
-        return len(self.history["passes"])
+        return len(self.rows)
+
+    @property
+    def history(self) -> dict[str, Array]:
+        return history_of(self.rows)
 
     def revised(self, coef: Array, intercept: Array, objective: float, bound: float) -> Solution:
         """With another model and lower bound, which also end the history."""
         gap = float(np.maximum(objective - bound, 0.0))
-        ends = {"objective": objective, "dual_gap": gap}
-        columns = {name: np.append(self.history[name][:-1], end) for name, end in ends.items()}
-        history, start = self.history | columns, Start(coef, intercept)
-        return Solution(coef, intercept, objective, gap, self.reason, self.solver, history, start)
+        rows = self.rows[:-1] + [(*last[:2], objective, gap, *last[4:]) for last in self.rows[-1:]]
+        start = Start(coef, intercept)
+        return Solution(coef, intercept, objective, gap, self.reason, self.solver, rows, start)
 
     @property
     def lower_bound(self) -> float:
         return self.objective - self.dual_gap
+
+
+def history_of(rows: Any) -> dict[str, Array]:
+    """A fit on a cluster ends each row with its count of rounds."""
+    columns = np.array(rows).T.copy() if len(rows) else np.empty((len(HISTORY_COLUMNS), 0))
+    names = (*HISTORY_COLUMNS, "rounds")
+    return {names[k]: columns[k] for k in range(len(columns))}
 
 
 def run_schedule(
@@ -274,7 +285,10 @@ class _Fit:
                 self.limits.tol < EPSILON
             ):  # finer than a gap can show, so meant for the coefficients
                 negligible *= 1e-12
-            if self._checked_progress <= negligible * stopping.objective:
+            left = self._checked_progress
+            if self.problem.loss.quadratic or not tiny:
+                left = min(left, stopping.gap)
+            if left <= negligible * stopping.objective:
                 return False
             extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
         else:
@@ -293,8 +307,6 @@ class _Fit:
 
     def _solution(self, reason: str) -> Solution:
         coef, intercept = self.problem.to_model(self.stopping.x)
-        table = np.array(self.rows, order="F")
-        history = {name: table[:, k] for k, name in enumerate(HISTORY_COLUMNS)}
         start = Start(coef, intercept, self.problem.data, self.run.leave())
-        objective, gap = self.stopping.objective, history["dual_gap"].item(-1)
-        return Solution(coef, intercept, objective, gap, reason, self.run.name, history, start)
+        objective, gap = map(float, self.rows[-1][2:4])
+        return Solution(coef, intercept, objective, gap, reason, self.run.name, self.rows, start)

@@ -12,10 +12,14 @@ from .._kernels.newton import Newton
 from .._problem import Problem
 from .._problem.arrays import Array
 from .._problem.basis import Basis
+from .._problem.certificate import CALL_WORK
 from .._solvers import Solver
-from .loop import Limits, Observer, Solution
+from .._solvers.run import Context
+from .automatic import is_automatic
+from .loop import Limits, Observer, Solution, Start
 from .rebased import basis_for, solve
 from .schedule import Knobs, Schedule
+from .tuning import Scaling
 
 # From a neighbour's optimum, the proximal weight need only keep a singular model solvable.
 _WEIGHT = 1e-10
@@ -64,6 +68,9 @@ def solve_path(
     path = _Path(problem if basis is None else basis.rebased, factors, limits, observer)
     may_trace = problem.loss.smooth and knobs.passes_per_stage is None
     start, failures = None, 0
+    if may_trace and (kernel := _opening_kernel(path, schedule, knobs, solver, rng)) is not None:
+        path.trace(kernel)
+        start = Start(*path.last_model()) if path.done else None
     while not path.is_over():
         at = path.done
         left = replace(limits, n_solves=length - at)
@@ -74,8 +81,27 @@ def solve_path(
         start = found.start
         if may_trace and "kernel" in start.left and failures < _MOST_FAILURES:
             path.trace(start.left["kernel"])
-            start, failures = replace(start, **path.last_model()), failures + 1
+            start, failures = Start(*path.last_model(), start.data, start.left), failures + 1
     return path.solution() if basis is None else _restored(path.solution(), basis, factors)
+
+
+def _opening_kernel(
+    path: _Path, schedule: type[Schedule], knobs: Knobs, solver: Solver, rng: np.random.Generator
+) -> Newton | None:
+    """A quadratic loss is its own model, so a kernel needs no schedule to reach the first optimum.
+
+    That matters only where a pass costs less than the schedule's Python.
+    """
+    problem = path.problem
+    small = problem.loss.quadratic and problem.data.block and problem.data.pass_work < CALL_WORK
+    if not small or schedule.needs_dual or not is_automatic(problem, schedule, knobs):
+        return None
+    problem = problem.scaled(path.factors[0])
+    context = Context(rng, n_solves=len(path.factors))
+    if path.observer is not None:
+        context.note = path.observer.note
+    run = solver._start(problem, problem.null_point(), context)
+    return run.kernel(0.0, Scaling(problem, knobs.preconditioned).relative_shape)
 
 
 class _Path:
@@ -83,20 +109,20 @@ class _Path:
         self, problem: Problem, factors: Array, limits: Limits, observer: PathObserver | None
     ) -> None:
         self.problem, self.done = problem, 0
-        self._factors, self._limits, self._observer = factors, limits, observer
+        self.factors, self._limits, self.observer = factors, limits, observer
         # A row is a point, until its last entries are replaced by the caller's intercepts.
         self._models = np.zeros((len(factors), problem.geometry.size, problem.loss.width))
         self._objectives, self._gaps, self._stages = np.full((3, len(factors)), np.nan)
         self._reasons = ["gap"] * len(factors)
 
     def _interruption(self) -> str | None:
-        return self._limits.interruption(self._observer)
+        return self._limits.interruption(self.observer)
 
     def is_over(self) -> bool:
-        if self.done == len(self._factors) or (self.done and self._interruption()):
+        if self.done == len(self.factors) or (self.done and self._interruption()):
             return True
-        if self._observer:
-            self._observer.reached(self.done)
+        if self.observer:
+            self.observer.reached(self.done)
         return False
 
     def add(self, found: Solution) -> None:
@@ -105,18 +131,18 @@ class _Path:
         self._objectives[at], self._gaps[at] = found.objective, found.dual_gap
         self._reasons[at], self._stages[at] = found.reason, found.n_stages
 
-    def last_model(self) -> dict[str, Array]:
+    def last_model(self) -> tuple[Array, Array]:
         model = self._models[self.done - 1]
-        return {"coef": model[:-1], "intercept": model[-1]}
+        return model[:-1], model[-1]
 
     def trace(self, kernel: Newton) -> None:
-        problem, limits, length = self.problem, self._limits, len(self._factors)
-        strengths = self._factors * problem.penalty.strength
+        problem, limits, length = self.problem, self._limits, len(self.factors)
+        strengths = self.factors * problem.penalty.strength
         out = self._models, self._objectives, self._gaps, self._stages
         kernel.meter.interrupted = lambda: self._interruption() is not None
         stop = self.done
         while self.done == stop and not self.is_over():
-            first, stop = stop, min(stop + _WATCHED_RUN, length) if self._observer else length
+            first, stop = stop, min(stop + _WATCHED_RUN, length) if self.observer else length
             self.done = kernel.trace(
                 strengths, first, stop, _WEIGHT, limits.tol, limits.max_stages, out
             )

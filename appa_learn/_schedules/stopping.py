@@ -34,7 +34,7 @@ class StoppingRule:
         self.verdict: str | None = None
         self._last: Candidate | None = None
         self._idle_checks = self._checks = 0
-        self._records = np.full(2, np.inf)
+        self._records = [np.inf, np.inf]
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
         if problem.loss.accurate_near_zero and not any_of(problem.free[:-1]):
             self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
@@ -57,7 +57,7 @@ class StoppingRule:
     @property
     def outliers_hide_error(self) -> bool:
         """Whether the gap is small only beside what gross outliers add to the objective."""
-        return self.gap > self._bulk_target
+        return self.problem.data.bulk_share < 1 and self.gap > self._bulk_target
 
     @property
     def threshold(self) -> float:
@@ -83,17 +83,20 @@ class StoppingRule:
             certificate.lower_bound, certificate.rounding = kernel.lower_bound, kernel.rounding
         if kernel.value == kernel.loss and self._may_separate(kernel.loss):
             return False
-        target = self.target
-        self.verdict = "gap" if self.gap <= target else None
+        gap, target = self.gap, self.target
+        self.verdict = "gap" if gap <= target else None
         if self.verdict and not self.outliers_hide_error:
             return True
         # Even a fit that seems to gain is reviewed in the end, as it may be going round in circles.
-        self._lag += 1 if progress <= target and self.gap > last_gap / 4 else 0.05
+        self._lag += 1 if progress <= target and gap > last_gap / 4 else 0.05
+        if self._lag < 2:
+            return True
         cost = _PATIENCE * (CALL_WORK + 2 * problem.data.pass_work)
         paid_for = progress <= target and kernel.meter.work - self._reviewed_work >= 4 * cost
-        if self._lag < _PATIENCE and not (paid_for and self._lag >= 2):
+        if self._lag < _PATIENCE and not paid_for:
             return True
-        self._reviewed_work = kernel.meter.work
+        # The next review comes with the next idle stage, and not while the fit gains again.
+        self._reviewed_work, self._lag = kernel.meter.work, min(self._lag, _PATIENCE - 1)
         return False
 
     def check(self, candidate: Candidate, progress: float, work: float) -> None:
@@ -146,7 +149,7 @@ class StoppingRule:
         """Until duals can be balanced, only the estimate shows progress."""
         measures = self.gap, max(self.estimate, self.target)
         fell = [now < 0.999 * record for now, record in zip(measures, self._records, strict=True)]
-        self._records = np.where(fell, measures, self._records)
+        self._records = np.where(fell, measures, self._records).tolist()
         self._idle_checks = 0 if any(fell) else self._idle_checks + 1
 
     def _may_separate(self, loss: float) -> bool:

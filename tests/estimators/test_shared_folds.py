@@ -112,3 +112,12 @@ def test_a_named_score_is_its_scorers(data, scoring, weighted, monkeypatch):
     monkeypatch.delattr(held_out.HeldOutScore, "_by_scorer")
     monkeypatch.setattr(held_out, "BLOCK_VALUES", 400)
     assert_close(model.set_params(scoring=scoring).fit(X, y, weights).score_path_, expected, 1e-12)
+
+
+@pytest.mark.parametrize("count", [2, 5, 7, 23])
+def test_a_number_of_folds_means_k_fold(count):
+    X, y = (values[:23] for values in load("diabetes"))
+    by_number, by_splitter = (
+        APPARegressorCV(alphas=3, cv=cv).fit(X, y) for cv in (count, KFold(count))
+    )
+    np.testing.assert_array_equal(by_number.score_path_, by_splitter.score_path_)

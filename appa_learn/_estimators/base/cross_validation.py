@@ -1,6 +1,7 @@
 """Cross-validation along warm-started paths: the folds, their scores, and the final fit."""
 
 import warnings
+from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,10 +10,12 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from ..._problem import PenaltyTerm
+from ..._problem.arrays import any_of
 from ..._problem.sample import LocalSample, Sample
 from ..fitting import Fitter, Tasks
 from ..fitting.condensing import Fold, condense
 from ..fitting.grid import alpha_grid, count_strengths
+from ..fitting.outcomes import levels_to_caller
 from ..fitting.threads import threads_pay
 from ..watching.callbacks import CallbackTask, route_metadata, with_callbacks
 from .held_out import HeldOutScore, make_scorer
@@ -117,7 +120,7 @@ class CrossValidated(LinearModel):
         if score.ignored_weights:
             warnings.warn(
                 "`scoring` does not support sample_weight, so held-out rows count equally.",
-                stacklevel=3,
+                stacklevel=levels_to_caller(),
             )
         return self
 
@@ -132,8 +135,10 @@ class CrossValidated(LinearModel):
         if cv is None and self._classifies:
             # Stratified folds cannot outnumber the rows of the largest class.
             cv = int(np.clip(np.bincount(sample.y).max(), 2, 5))
+        positions, folds, count = np.arange(len(y)), [], 5 if cv is None else cv
+        if is_integer(count) and 2 <= count <= len(y) and not (self._classifies or metadata):
+            return _consecutive_folds(positions, count)
         splitter = check_cv(cv, y, classifier=self._classifies)
-        positions, folds = np.arange(len(y)), []
         for number, split in enumerate(splitter.split(X, y, **metadata)):
             if not all(map(np.size, split)):
                 raise ValueError(f"Fold {number} of cv has no training rows or no test rows.")
@@ -167,6 +172,16 @@ class CrossValidated(LinearModel):
         return self._own_router().add(
             splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
         )
+
+
+def _consecutive_folds(rows: np.ndarray, count: int) -> list[Fold]:
+    """Those of ``KFold(count)``, whose checks take as long as a small fold's path."""
+    size, longer = divmod(len(rows), count)
+    edges = [k * size + min(k, longer) for k in range(count + 1)]
+    return [
+        Fold(k, np.concatenate((rows[:start], rows[stop:])), rows[start:stop])
+        for k, (start, stop) in enumerate(pairwise(edges))
+    ]
 
 
 def pose_fold(
@@ -222,7 +237,7 @@ def _try_folds(
 
 
 def _has_weight(block: LocalSample, rows: np.ndarray) -> bool:
-    return block.weights is None or bool(block.weights[rows].any())
+    return block.weights is None or any_of(block.weights[rows] > 0)
 
 
 def mean_over_folds(scores: np.ndarray) -> np.ndarray:
@@ -233,6 +248,8 @@ def mean_over_folds(scores: np.ndarray) -> np.ndarray:
 
 def choose(scores: np.ndarray) -> tuple[int, int]:
     """Return the position of the best mean score. A tie goes to the stronger penalty."""
+    if not any_of(np.isnan(means := scores.mean(axis=-1))):
+        return divmod(int(means.argmax()), means.shape[1])
     means = mean_over_folds(scores)
     if np.isnan(means).all():
         folds = np.flatnonzero(np.isnan(scores).any(axis=(0, 1))).tolist()

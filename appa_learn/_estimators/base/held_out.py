@@ -206,7 +206,8 @@ def _default_sums(
         stacked = np.asfortranarray(stacked)  # or SciPy would copy it for every block
     else:
         width = max(width, sample.X.shape[1])
-    totals, step = np.zeros(len(coefs)), max(256, 4 * BLOCK_VALUES // width)
+    # A block's scores stay in the cache while they are compared with y.
+    totals, step = np.zeros(len(coefs)), max(256, BLOCK_VALUES // (16 * width))
     for first in range(0, len(test), step):
         totals += summed_merits(loss, sample.rows(test[first : first + step]), stacked, intercepts)
     return totals, len(test) if sample.weights is None else sample.weights[test].sum()

@@ -12,6 +12,9 @@ Bounds = tuple[ArrayLike, ArrayLike] | None
 ClassWeight = Mapping[Any, float] | str | None
 Seed = int | np.random.RandomState | np.random.Generator | None
 
+# The concrete class comes first, as it is far quicker to test.
+_INTEGER, _REAL = (int, Integral), (float, Real)
+
 
 class Rule(NamedTuple):
     """A test on a value, and the words that finish "it must be ..."."""
@@ -22,14 +25,12 @@ class Rule(NamedTuple):
 
 def is_integer(value: Any) -> bool:
     """Whether the value is a Python or NumPy integer, and not a bool."""
-    return isinstance(value, int | Integral) and not isinstance(value, bool)
+    return isinstance(value, _INTEGER) and not isinstance(value, bool)
 
 
 def number(within: Callable[[Any], bool], expected: str) -> Rule:
     """A real number that passes a test. NaN fails every comparison, so it is refused too."""
-    return Rule(
-        lambda v: isinstance(v, float | Real) and not isinstance(v, bool) and within(v), expected
-    )
+    return Rule(lambda v: isinstance(v, _REAL) and not isinstance(v, bool) and within(v), expected)
 
 
 def integer(least: int) -> Rule:

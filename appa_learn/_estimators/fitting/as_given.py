@@ -11,7 +11,6 @@ import numpy as np
 from ... import _schedules
 from ..._problem import Problem
 from ..._schedules import Solution, Start
-from ..._schedules.loop import HISTORY_COLUMNS
 
 
 def _objective(problem: Problem, coef: np.ndarray, intercept: np.ndarray) -> float:
@@ -42,9 +41,8 @@ def solve(problem: Problem, *settings: Any) -> Solution:
     *_, start, _observer = settings
     start = start or Start(problem.zeros()[:-1], np.zeros(problem.loss.width))
     objective = _objective(problem, start.coef, start.intercept)
-    history = {name: np.empty(0) for name in HISTORY_COLUMNS}
     model = start.coef, start.intercept
-    return Solution(*model, objective, objective, "max_iter", "none", history, start)
+    return Solution(*model, objective, objective, "max_iter", "none", [], start)
 
 
 solve_path = partial(_schedules.solve_path, solve=solve)

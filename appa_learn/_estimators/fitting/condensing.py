@@ -6,11 +6,12 @@ are columns. X is then read once for all folds and strengths, in training and in
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from ..._kernels.stand_ins import stand_ins
 from ..._problem import PenaltyTerm
 from ..._problem.arrays import EPSILON, largest, smallest
 from ..._problem.gram import BLAS_SPEED
@@ -22,10 +23,9 @@ _ROUNDING = 4 * EPSILON
 # The share of `tol` by which that may move a fold's objective, at worst.
 _SHARE_OF_TOL = 0.1
 # The Python that condenses one group of rows, in entries read.
-_GROUP_WORK = 1e5
+_GROUP_WORK = 3e4
 # What a fold spends on copying and measuring its own rows, and on each strength, in passes.
 _FOLD_PASSES, _STRENGTH_PASSES = 10, 0.2
-_TRAIN, _TEST = 1, 2
 
 
 class Fold(NamedTuple):
@@ -57,19 +57,16 @@ def condense(
     if (grouped := _group_rows(folds, n_rows, most_groups)) is None:
         return None
 
-    blocks, weights = [], []
-    for rows in grouped.members:
-        own = design.weights[rows]
-        total = own.sum()
-        blocks.append(_stand_ins(design.X.take(rows, axis=0), y[rows], own / (total or 1.0)))
-        weights.append(total / len(blocks[-1]))
-    lengths = [len(block) for block in blocks]
-    X, y = np.hsplit(np.concatenate(blocks), [sample.n_features])
-    y = y.reshape(-1, *sample.target_shape).copy()
-    short = LocalSample(X.copy(), y, np.repeat(weights, lengths), None, sample.names)
-    return short, [
-        Fold(fold.number, (roles & _TRAIN).nonzero()[0], (roles & _TEST).nonzero()[0])
-        for fold, roles in zip(folds, grouped.roles.repeat(lengths, axis=1), strict=True)
+    y = np.ascontiguousarray(y)
+    found = [stand_ins(design.rows, y, design.weights, rows, _ROUNDING) for rows in grouped.members]
+    lengths = np.array([len(block) for block, _ in found])
+    rows, p = np.concatenate([block for block, _ in found]), sample.n_features
+    y = rows[:, p:].reshape(-1, *sample.target_shape).copy()
+    weights = ([weight for _, weight in found] / lengths).repeat(lengths)
+    roles = grouped.roles.repeat(lengths, axis=1)
+    return LocalSample(rows[:, :p].copy(), y, weights, None, sample.names), [
+        Fold(fold.number, roles[2 * k].nonzero()[0], roles[2 * k + 1].nonzero()[0])
+        for k, fold in enumerate(folds)
     ]
 
 
@@ -98,48 +95,23 @@ def _worst_error(design: Any, y: np.ndarray, penalty: PenaltyTerm) -> float:
 
 class _Groups(NamedTuple):
     members: list[np.ndarray]
-    # Of shape (n_folds, n_groups): `_TRAIN`, `_TEST`, both or neither.
+    # Whether each group is among the first fold's training rows, its test rows, and so on.
     roles: np.ndarray
 
 
 def _group_rows(folds: list[Fold], n_rows: int, most_groups: float) -> _Groups | None:
     """Group the rows by their role in each fold; None if a fold repeats a row."""
-    labels, roles = np.zeros(n_rows, dtype=np.intp), np.empty((0, 1), dtype=np.intp)
-    for fold in folds:
-        own = np.zeros(n_rows, dtype=np.intp)
-        own[fold.train] = _TRAIN
-        own[fold.test] += _TEST
-        if own.sum() != _TRAIN * len(fold.train) + _TEST * len(fold.test):
-            return None
-        own += 4 * labels
-        counts = np.bincount(own)
-        (found,) = counts.nonzero()
-        if len(found) > most_groups:
-            return None
-        labels = ((counts > 0).cumsum() - 1)[own]
-        roles = np.concatenate([roles[:, found // 4], [found % 4]])
-    order = labels.astype(np.min_scalar_type(len(found))).argsort(kind="stable")
-    return _Groups(np.split(order, counts[found[:-1]].cumsum()), roles)
-
-
-def _stand_ins(X: np.ndarray, y: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return equally weighted rows with the mean and covariance of [X, y] under these shares."""
-    rows = np.concatenate([X, y], axis=1)
-    mean = shares @ rows
-    rows -= mean
-    # The second mean is the first's rounding error. Without it a constant column would vary.
-    rest = shares @ rows
-    alike = smallest(shares) == largest(shares)
-    if not alike:
-        rows *= np.sqrt(shares)[:, None]
-    covariance = (rows.T @ rows) * (shares[0] if alike else 1.0) - rest * rest[:, None]
-    spreads = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-    units = np.where(spreads > 0, spreads, 1.0)
-    factor, order, rank, _ = lapack.dpstrf(covariance / units / units[:, None], tol=_ROUNDING)
-    out = np.zeros((rank + 1, len(mean)))
-    out[:rank, order - 1] = np.triu(factor[:rank])
-    # A reflection turns the last row, of zeros, into the direction of the mean.
-    total, root = out.sum(axis=0), (rank + 1) ** 0.5
-    out[:rank] -= total / (root * (root + 1))
-    out[rank] = -total / root
-    return out * (root * spreads) + (mean + rest)
+    parts = [part for fold in folds for part in (fold.train, fold.test)]
+    roles = np.zeros((len(parts), n_rows), dtype=bool)
+    for role, part in zip(roles, parts, strict=True):
+        role[part] = True
+    if np.count_nonzero(roles) != sum(map(len, parts)):
+        return None
+    order = np.lexsort(roles)
+    ordered = roles.take(order, axis=1)
+    (ends,) = np.logical_or.reduce(ordered[:, 1:] != ordered[:, :-1]).nonzero()
+    if len(ends) >= most_groups:
+        return None
+    edges = [0, *(ends + 1).tolist(), n_rows]
+    members = [order[start:stop].astype(np.int64) for start, stop in pairwise(edges)]
+    return _Groups(members, ordered.take(edges[:-1], axis=1))

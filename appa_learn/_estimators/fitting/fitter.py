@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -148,6 +147,9 @@ class Fitter:
             ruled_out = (np.abs(intercept) >= SURE_MARGIN) & ~coef.any(axis=1)
             warm = self.sample.labels is None or not ruled_out.any()
 
+        # Problems of the same strength share what their penalty works out.
+        scaled: dict[float, PenaltyTerm] = {}
+
         def job(k: int) -> Solution:
             task, alone, node = tasks.all[k], tasks.count == 1, callbacks
             rows = task.outputs
@@ -156,7 +158,8 @@ class Fitter:
                 node.assemble = lambda *own: tasks.assemble(coef, intercept, rows, *own)
             first = Start(coef[rows].T.copy(), intercept[rows].copy()) if warm else None
             strength = tasks.alpha(task) if alpha is None else alpha
-            problem = Problem(tasks.data(task), penalty.scaled(strength), self.spec.least_norm)
+            term = scaled.get(strength) or scaled.setdefault(strength, penalty.scaled(strength))
+            problem = Problem(tasks.data(task), term, self.spec.least_norm)
             solution = self.solve(problem, k, task.name, first, node)
             if self.spec.single_precision:
                 solution = as_given.in_single_precision(problem, solution)
@@ -169,7 +172,8 @@ class Fitter:
             if node is not None:
                 node.end(lambda: (solution.coef, solution.intercept))
             # What the solver left holds values for every row.
-            return replace(solution, start=Start(solution.coef, solution.intercept))
+            solution.start = Start(solution.coef, solution.intercept)
+            return solution
 
         solutions = self.map(job, tasks.count, self.n_threads)
         tasks.settle(coef, intercept)

@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._schedules import PathSolution, Solution, Start
-from ..._schedules.loop import CONVERGED, HISTORY_COLUMNS
+from ..._schedules.loop import CONVERGED, HISTORY_COLUMNS, history_of
 from .specification import Specification
 
 # Columns of the history that are settings, not amounts, and so cannot be added up.
-_SETTINGS = ("proximal_weight", "smoothing")
+_SETTINGS = slice(HISTORY_COLUMNS.index("proximal_weight"), len(HISTORY_COLUMNS))
 
 _OWN_FRAMES = ("appa_learn.", "sklearn.callback.")
 
@@ -60,8 +60,8 @@ def shortfalls_of_path(path: PathSolution, alphas: np.ndarray, name: str) -> lis
 
 def solution_without_solving() -> Solution:
     """Stand for a fit in which one class has all the weight, so that the minimum is zero."""
-    history, nothing = {name: np.zeros(1) for name in HISTORY_COLUMNS}, np.empty(0)
-    return Solution(nothing, nothing, 0.0, 0.0, "gap", "none", history, Start(nothing, nothing))
+    rows, nothing = [(0.0,) * len(HISTORY_COLUMNS)], np.empty(0)
+    return Solution(nothing, nothing, 0.0, 0.0, "gap", "none", rows, Start(nothing, nothing))
 
 
 def summarise(solutions: Sequence[Solution]) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def summarise(solutions: Sequence[Solution]) -> dict[str, Any]:
         objective, gap = objective + solution.objective, gap + solution.dual_gap
         converged = converged and solution.converged
         solvers.add(solution.solver)
-        histories.append(solution.history)
+        histories.append(solution.rows)
     return {
         "objective_": float(objective),
         "dual_gap_": float(gap),
@@ -81,19 +81,15 @@ def summarise(solutions: Sequence[Solution]) -> dict[str, Any]:
     }
 
 
-def _merge_histories(histories: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _merge_histories(histories: list[list[tuple[float, ...]]]) -> dict[str, np.ndarray]:
     """Add up stage by stage. A problem that has finished stays at its last row."""
-    if len(histories) == 1:
-        return histories[0]
-    columns, length = list(histories[0]), max(len(history["passes"]) for history in histories)
-    table = np.empty((len(histories), len(columns), length))
-    for rows, history in zip(table, histories, strict=True):
-        stages = len(history["passes"])
-        rows[:, :stages] = [history[column] for column in columns]
-        if stages < length:
-            rows[:, stages:] = rows[:, stages - 1, None]
-    sums, peaks = np.add.reduce(table), np.fmax.reduce(table)
-    return {name: (peaks if name in _SETTINGS else sums)[k] for k, name in enumerate(columns)}
+    length = max(map(len, histories))
+    if len(histories) == 1 or not length:
+        return history_of(histories[0])
+    table = np.array([rows + rows[-1:] * (length - len(rows)) for rows in histories])
+    merged = np.add.reduce(table)
+    merged[:, _SETTINGS] = np.fmax.reduce(table[..., _SETTINGS])
+    return history_of(merged)
 
 
 def warn_of(short: Sequence[Shortfall], n_solves: int, spec: Specification) -> None:
@@ -118,11 +114,11 @@ def warn_of(short: Sequence[Shortfall], n_solves: int, spec: Specification) -> N
     warnings.warn(
         f"{spec.title} did not converge{where}: {cause}. {gap}. {remedy}.",
         ConvergenceWarning,
-        stacklevel=_levels_to_caller(),
+        stacklevel=levels_to_caller(),
     )
 
 
-def _levels_to_caller() -> int:
+def levels_to_caller() -> int:
     """Count the frames up to the code that called into this package."""
     frame, levels = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):

@@ -7,16 +7,16 @@ with routing enabled each callback gets what it has requested.
 import copy
 import threading
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from sklearn import get_config
-from sklearn.callback import CallbackSupportMixin, FitCallback, with_callbacks
+from sklearn import callback, get_config
+from sklearn.callback import CallbackSupportMixin, FitCallback
 from sklearn.utils import metadata_routing
 from sklearn.utils.metadata_routing import MetadataRouter, process_routing
 
-__all__ = ["CallbackSupport", "CallbackTask", "route_metadata", "with_callbacks"]
-
+Method = TypeVar("Method", bound=Callable[..., Any])
 Model = tuple[np.ndarray, np.ndarray]
 # Gives one problem's coefficients and intercept. It runs only if a callback wants them.
 ModelSoFar = Callable[[], Model]
@@ -37,13 +37,24 @@ class CallbackSupport(CallbackSupportMixin, _AutoRequest):
     """Gives an estimator ``set_callbacks`` and scikit-learn's own default metadata requests."""
 
     def _has_callbacks(self) -> bool:
-        return not vars(self).keys().isdisjoint(_CALLBACK_STATE)
+        return not self.__dict__.keys().isdisjoint(_CALLBACK_STATE)
 
     def _own_router(self) -> MetadataRouter:
         """Return a router for the estimator and its callbacks, to which more can be added."""
         if _ROUTES_TO_CALLBACKS:
             return CallbackSupportMixin.get_metadata_routing(self)
         return MetadataRouter(owner=self).add_self_request(self)
+
+
+def with_callbacks(fit: Method) -> Method:
+    """As scikit-learn's decorator, whose context a fit without callbacks need not pay for."""
+    managed = callback.with_callbacks(fit)
+
+    @wraps(fit)
+    def method(estimator: CallbackSupport, *args: Any, **kwargs: Any) -> Any:
+        return (managed if estimator._has_callbacks() else fit)(estimator, *args, **kwargs)
+
+    return cast(Method, method)
 
 
 class CallbackTask:

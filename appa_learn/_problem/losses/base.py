@@ -84,7 +84,7 @@ class Loss(ABC):
         """The loss on one column of y."""
         return self
 
-    @property
+    @cached_property
     def smooth(self) -> bool:
         return self.modulus > 0
 
