@@ -1,11 +1,13 @@
 """Penalties beyond the elastic net, with every loss and solver, against CVXPY."""
 
+import numpy as np
 import pytest
 
+from appa_learn._problem import fused_certificate
 from appa_learn._schedules import DualAPPA
 from appa_learn._solvers.acm import compiled
 from appa_learn.solvers import ACM
-from tests.problem.structured import PENALTIES, Structured
+from tests.problem.structured import PENALTIES, Norm, Structured
 from tests.solvers.fitting import SOLVERS, STORAGES, assert_honest, assert_optimal, fit
 
 LOSSES = [
@@ -36,6 +38,18 @@ def test_the_gap_is_true_wherever_a_fit_stops(loss, penalty, solver):
     case = varied(loss, penalty)
     for stages in (1, 3):
         assert_honest(case, fit(case.problem(), SOLVERS[solver], max_stages=stages))
+
+
+@pytest.mark.parametrize("penalty", ["own", "graph"])
+@pytest.mark.parametrize("loss", LOSSES[:7])
+@pytest.mark.parametrize("tol", [1e-4, 1e-7])
+def test_a_stop_without_a_bound_is_within_tolerance(loss, penalty, tol, monkeypatch):
+    """One penalty has no conjugate, and the other more free parts than can be balanced."""
+    monkeypatch.setattr(fused_certificate, "MOST_BALANCED", 0)
+    case, term = varied(loss, penalty), Norm()._term(10) if penalty == "own" else None
+    solution = fit(case.problem(term=term), SOLVERS["auto"], tol=tol)
+    assert solution.converged and np.isnan(solution.dual_gap)
+    assert case.objective(solution.coef, solution.intercept) <= case.minimum * (1 + tol)
 
 
 @each_penalty
