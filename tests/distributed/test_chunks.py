@@ -109,7 +109,9 @@ def test_each_kind_with_each_split(local, kind, solver, n_columns, note, tmp_pat
 )
 def test_each_split_on_a_cluster(client, solver, n_columns, note, capsys):
     X, _, y = make_data(48, n_columns)
-    estimator = APPAClassifier(alpha=n_columns, solver=solver, verbose=1)
+    # A free intercept would cost ASDCA dozens of rounds. The test above has one.
+    intercept = isinstance(solver, ACM)
+    estimator = APPAClassifier(alpha=n_columns, solver=solver, fit_intercept=intercept, verbose=1)
     fit_both(estimator, *by_columns(X, y, None), tol=1e-4)
     assert note in capsys.readouterr().out
 
