@@ -58,7 +58,16 @@ class Problem:
 
     def to_model(self, x: Array) -> tuple[Array, Array]:
         """Coefficients and intercept for the caller's X and y."""
-        return x[:-1] + 0.0, self.intercepts(x)  # a copy, without negative zeros
+        coef = x[:-1] + 0.0  # a copy, without negative zeros
+        self.centre_classes(coef)
+        return coef, self.intercepts(x)
+
+    def centre_classes(self, coef: Array) -> None:
+        """In place: where a shift common to all classes is free, their coefficients sum to zero."""
+        if self.loss.ignores_common_shift and not (self.penalty.constrained or self.penalty.fuses):
+            free = self.free[:-1].nonzero()[0]
+            if len(free):
+                coef[..., free, :] -= coef[..., free, :].mean(axis=-1, keepdims=True)
 
     def intercepts(self, x: Array) -> Array:
         """For the caller's X and y, of a point or a stack of them."""

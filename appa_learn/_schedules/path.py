@@ -148,6 +148,7 @@ class _Path:
             )
             points = self._models[first : self.done]
             points[:, -1] = problem.intercepts(points)
+            problem.centre_classes(points[:, :-1])
         kernel.meter.interrupted = None
 
     def solution(self) -> PathSolution:

@@ -90,6 +90,19 @@ def test_a_group_spans_the_classes():
     assert (kept == kept[0]).all() and 0 < kept[0].sum() < X.shape[1]
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [{"penalty": GroupLasso(weights=[0, 1, 1, 1])}, {"penalty_weights": [0, 1, 1, 1]}],
+    ids=["groups", "ridge"],
+)
+def test_an_unpenalised_columns_coefficients_sum_to_zero_over_the_classes(terms):
+    X, y = load("iris")
+    model = APPAClassifier(alpha=0.1, **terms)
+    path = regularization_path(model, X, y, alphas=[0.3, 0.2, 0.1])
+    for coef in (model.fit(X, y).coef_, *path.coefs):
+        assert abs(coef[:, 0].sum()) < 1e-12 < abs(coef[0, 0])
+
+
 @pytest.mark.parametrize("loss", ["squared_error", "poisson"])
 @pytest.mark.parametrize(("weights", "l1"), [(None, 0.1), (WEIGHTS, 0.0)])
 def test_a_path_of_groups_starts_where_the_last_one_leaves(loss, weights, l1):
