@@ -32,7 +32,7 @@ def specify(estimator: Any, schedule: Any) -> Specification:
         if clashes := [name for name, is_given in given.items() if is_given]:
             raise ValueError(
                 f"penalty={spec.penalty!r} is the whole penalty, so it cannot be combined with "
-                f"{' or '.join(clashes)}, which belong to the elastic net."
+                f"the elastic net's {' or '.join(clashes)}."
             )
     return spec
 
