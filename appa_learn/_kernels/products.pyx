@@ -22,6 +22,7 @@ from .rows cimport (
     int64_t,
     plain_point,
 )
+from .sparse_rows cimport add_multiple, gather, prefetch_columns, scatter
 from .strides cimport column_stride
 
 
@@ -62,6 +63,14 @@ cdef inline void read_margins(
     """z has a row for each of the group's."""
     cdef Py_ssize_t k, member
     cdef double dots[GROUP]
+    if m.sparse and sweep.width > 1:
+        for member in range(group.count):
+            prefetch_columns(m, group.rows[member + 1], sweep.x, sweep.width)
+            for k in range(sweep.width):
+                z[k] = sweep.offsets[k]
+            gather(m, group.rows[member], sweep.x, sweep.width, z)
+            z += sweep.width
+        return
     for k in range(sweep.width):
         group_dot(m, group, sweep.x + k * sweep.class_stride, sweep.stride, dots)
         for member in range(group.count):
@@ -74,6 +83,14 @@ cdef inline void add_rows(
     """`weights` and u have a row for each of the group's."""
     cdef Py_ssize_t k, member
     cdef double factors[GROUP]
+    cdef const double* duals
+    if m.sparse and sweep.width > 1:
+        for member in range(group.count):
+            duals = u + member * sweep.width
+            prefetch_columns(m, group.rows[member + 1], sweep.out, sweep.width)
+            scatter(m, group.rows[member], duals, sweep.width, weights[member], NULL, sweep.out)
+            add_multiple(weights[member], duals, sweep.totals, sweep.width)
+        return
     for k in range(sweep.width):
         for member in range(group.count):
             factors[member] = weights[member] * u[member * sweep.width + k]
@@ -225,3 +242,16 @@ def inner(const double[::1] a, const double[::1] b):
         if n % 2:
             even += a[n - 1] * b[n - 1]
     return even + odd
+
+
+def squared_distance(const double[:, :] weights, const double[:, :] a, const double[:, :] b):
+    """sum_jk weights[j, 0] (a - b)[j, k]^2, without the arrays that NumPy would make."""
+    cdef Py_ssize_t j, k
+    cdef double total = 0, squares
+    with nogil:
+        for j in range(a.shape[0]):
+            squares = 0
+            for k in range(a.shape[1]):
+                squares += (a[j, k] - b[j, k]) * (a[j, k] - b[j, k])
+            total += weights[j, 0] * squares
+    return total

@@ -19,4 +19,7 @@ def sdca_steps(
     order: NDArray,
     moved: NDArray | None = ...,
     precision: float = ...,
+    least_gain: float = ...,
+    even_metric: float = ...,
+    norms: NDArray | None = ...,
 ) -> tuple[float, int]: ...

@@ -96,6 +96,8 @@ class ElasticNetTerm(PenaltyTerm):
         return np.where(x < self.unit.lower, self.unit.lower, x) if self.constrained else x
 
     def prox(self, x: Array, steps: Array | float) -> Array:
+        if self.smooth:
+            return x
         return self._threshold(x, steps * self.kink.left, steps * self.kink.right)
 
     def excess(self, pull: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels import products
 from . import rowwise
 from .arrays import Array, inner
 from .caching import cached_property
@@ -35,7 +36,7 @@ class StageProblem:
     def moved(self, centre: Array, smoothing: float, anchor: RowState | None) -> StageProblem:
         """A subproblem with the same weights, which inherits what has been computed from them."""
         other = StageProblem(self.problem, self.weights, centre, smoothing, anchor, self.penalty)
-        for name in {"ridge", "metric", "top_eigenvalue"} & vars(self).keys():
+        for name in {"ridge", "metric", "_hold", "top_eigenvalue"} & vars(self).keys():
             vars(other)[name] = vars(self)[name]
         return other
 
@@ -86,8 +87,7 @@ class StageProblem:
         return rowwise.Evaluated(state, *totals)
 
     def proximal_value(self, x: Array) -> float:
-        move = x - self.centre
-        return 0.5 * inner(self.weights * move, move)
+        return 0.5 * products.squared_distance(self.weights, x, self.centre)
 
     def regulariser(self, x: Array) -> float:
         return self.penalty.value(x) + self.proximal_value(x)
@@ -103,6 +103,20 @@ class StageProblem:
         """
         unshrunk = (self.weights * self.centre - loss_gradient) * self.metric
         return np.asarray(unshrunk, order=self.problem.geometry.order)
+
+    def recentred(self, unshrunk: Array, other: StageProblem) -> Array:
+        """The `unshrunk` of the same duals as that of `other`, which differs only in its centre.
+
+        This costs O(d): Frostig et al. (2015), section 5.1 of the long version.
+        """
+        moved = np.subtract(self.centre, other.centre, order=self.problem.geometry.order)
+        moved *= self._hold
+        moved += unshrunk
+        return moved
+
+    @cached_property
+    def _hold(self) -> Array:
+        return self.weights * self.metric
 
     def loss_gradient(self, unshrunk: Array) -> Array:
         """The inverse of `unshrunk`."""

@@ -39,6 +39,8 @@ def make_schedule(problem: Problem, run: Run, paper: type[Schedule], knobs: Knob
 class AutomaticSchedule(Schedule):
     """For first-order solvers; see `NewtonSchedule` for the others."""
 
+    any_proportions = True
+
     def __init__(self, problem: Problem, run: Run, knobs: Knobs, paper: type[Schedule]) -> None:
         super().__init__(problem, run, knobs)
         self.accelerated = paper.accelerated is not False

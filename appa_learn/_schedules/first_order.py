@@ -12,7 +12,7 @@ from .._problem import RowState, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.dataset import Block
 from .._solvers.run import Run
-from .tuning import Scaling, Stage, Tuner
+from .tuning import PenaltyScaling, Scaling, Stage, Tuner
 
 _MOST_STEPS = 8
 # Up to this condition under the L2 penalty alone, momentum costs more than it gains.
@@ -23,7 +23,7 @@ def first_order_tuner(run: Run, scaling: Scaling) -> Tuner:
     if run.needs_smoothing or run.passes_per_step > 1:
         return _general_tuner(run, scaling)
     if run.problem.condition <= _MILD or not run.problem.kink_smoothing:
-        return DirectTuner(run, scaling, run.problem.condition)
+        return DirectTuner(run, scaling)
     return _general_tuner(run, scaling)
 
 
@@ -40,21 +40,41 @@ class DirectTuner(Tuner):
     for as long as the stages shrink fast.
     """
 
-    def __init__(self, run: Run, scaling: Scaling, condition: float) -> None:
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        problem, self._general_scaling = run.problem, scaling
+        if problem.geometry.sparse and problem.condition <= _MILD and scaling.optional:
+            scaling = PenaltyScaling(problem)
         super().__init__(run, scaling)
-        self._mild = condition <= _MILD
-        eased = 1.3 * max(condition, 1) ** 0.5 if self._mild else 2.0
-        self.weight = scaling.weight_for(eased * self.modulus)
         self._moves: list[float] = []
+        self._flattens = problem.condition < np.inf and not (self.kink or problem.loss.quadratic)
+        self._suit(1.0)
+
+    def _suit(self, curvature: float) -> None:
+        """Set the weight for rows that have, on average, this share of the largest curvature."""
+        self._curvature, self._condition = curvature, max(curvature * self.problem.condition, 1)
+        self._mild = self._condition <= _MILD
+        eased = self.scaling.ease * self._condition**0.5 if self._mild else 2.0
+        self.weight = self.scaling.weight_for(eased * self.modulus / curvature)
 
     def stage_over(self, stage: Stage) -> bool:
         return True
 
+    def expected_gap(self, progress: float, objective: float) -> float:
+        """At a kink, the gap is of first order in the margins' errors. The factors are measured."""
+        lag = self._condition if self._mild else 1.0
+        if self.problem.loss.smooth:
+            return 0.3 * lag * progress
+        return 0.065 * lag * (progress * objective) ** 0.5
+
     def update(self, stage: Stage) -> Tuner:
         moves = self._moves
         moves.append(stage.move)
+        if len(moves) in (1, 2, 4) and self._flattens:
+            curvature = max(self.run.data.total(rowwise.curvature_share, self.run.duals()), 1e-3)
+            if not 0.75 < curvature / self._curvature < 1.33:
+                self._suit(curvature)
         slow = not self._mild and len(moves) >= 8 and moves[-1] > 0.5 * moves[-4]
-        return _general_tuner(self.run, self.scaling) if slow or len(moves) >= 80 else self
+        return _general_tuner(self.run, self._general_scaling) if slow or len(moves) >= 80 else self
 
 
 class SmoothTuner(Tuner):

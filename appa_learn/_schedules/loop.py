@@ -31,6 +31,8 @@ HISTORY_COLUMNS = (
 )
 # The reasons for stopping that meet the stopping rule.
 CONVERGED = frozenset({"gap", "optimality_test"})
+# After this many passes, a check is due whatever the gap seems to be.
+_MOST_UNCHECKED = 12
 
 
 class Observer(Protocol):
@@ -174,7 +176,7 @@ class _Fit:
         self.schedule = make_schedule(problem, self.run, schedule, knobs)
         self.stopping = StoppingRule(problem, limits.tol, x, objective, context.interrupted)
         self.rows: list[tuple[float, ...]] = []
-        self.solver_passes = self.solver_seconds = 0.0
+        self.solver_passes = self.solver_seconds = self._gained = 0.0
         self._steps = 0
         self._certified_at: int | None = None
         self._checked_progress, self._checked_work = np.inf, 0.0
@@ -183,7 +185,7 @@ class _Fit:
         reason = None
         while reason is None:
             stage = self._whole_stage() or self._stage_by_steps()
-            self._steps += stage.steps
+            self._steps, self._gained = self._steps + stage.steps, self._gained + stage.total_gain
             reason = self.limits.interruption(self.observer)
             if len(self.rows) + 1 >= self.limits.max_stages:
                 reason = reason or "max_iter"
@@ -229,12 +231,18 @@ class _Fit:
             return True
         if self.problem.data.pass_work < CALL_WORK:
             return True
-        progress = stage.gain + stage.move
-        if self._checked_progress == np.inf:
-            expected = progress
+        guess, objective = self.schedule.tuner.expected_gap, stopping.objective
+        if self._checked_progress < np.inf:
+            scale = stopping.estimate / (
+                guess(max(self._checked_progress, 0.0), objective) or 1e-300
+            )
+        elif run.dual and not run.context.warm and 0 < self._gained < objective:
+            # The dual rose from zero, so its gains say more of the minimum than the start does.
+            scale, objective = objective / self._gained, self._gained
         else:
-            expected = stopping.estimate * progress / (self._checked_progress or 1e-300)
-        overdue = run.work - self._checked_work >= 8 * self.problem.data.pass_work
+            scale = 1.0
+        expected = scale * guess(max(stage.gain + stage.move, 0.0), objective)
+        overdue = run.work - self._checked_work >= _MOST_UNCHECKED * self.problem.data.pass_work
         return overdue or expected <= stopping.threshold
 
     def _check(self, stage: Stage) -> None:

@@ -45,12 +45,14 @@ class Schedule(ABC):
     # Whether the weight halves around a fixed centre, and the smoothing around zero.
     halves_weight = False
     halves_smoothing = False
+    # Whether the tuner may also choose the proportions of the columns' weights.
+    any_proportions = False
     # The latest `subproblem`.
     _posed: StageProblem
 
     def __init__(self, problem: Problem, run: Run, knobs: Knobs) -> None:
         self.problem, self.run, self.knobs = problem, run, knobs
-        self.scaling = Scaling(problem, knobs.preconditioned)
+        self.scaling = Scaling(problem, knobs.preconditioned, self.any_proportions)
         make_tuner = SecondOrderTuner if run.second_order else first_order_tuner
         self.tuner: Tuner = make_tuner(run, self.scaling)
         self.penalty = problem.penalty
@@ -84,7 +86,7 @@ class Schedule(ABC):
     def _has_done_enough(self, stage: Stage) -> bool: ...
 
     def _coordinate_weights(self, weight: float) -> Array:
-        return self.scaling.weights(weight, top_up=True)
+        return self.tuner.scaling.weights(weight, top_up=True)
 
     def subproblem(self) -> StageProblem:
         weight, placing = self.weight, (self._centre, self.smoothing, self._anchor)

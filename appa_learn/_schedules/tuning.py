@@ -9,9 +9,12 @@ import numpy as np
 
 from .._kernels.newton import Newton
 from .._problem import Problem, RowState, StageProblem
-from .._problem.arrays import Array
+from .._problem.arrays import Array, largest
 from .._problem.caching import cached_property
 from .._solvers.run import Run
+
+# What the intercept adds to a row's curvature in the dual. Less would hold the intercept back.
+_INTERCEPT_SHARE = 0.03
 
 
 @dataclass
@@ -38,8 +41,13 @@ class Stage:
 class Scaling:
     """Turns one proximal weight into a weight for each coordinate."""
 
-    def __init__(self, problem: Problem, preconditioned: bool) -> None:
+    # Under these weights, single passes do best at this multiple of the condition's square root.
+    ease = 1.3
+
+    def __init__(self, problem: Problem, preconditioned: bool, optional: bool = False) -> None:
         self.problem, self._preconditioned = problem, preconditioned
+        # Whether a tuner may take another scaling instead.
+        self.optional = optional and preconditioned
         # A weight of this size doubles the curvature of a typical column.
         self.unit = 1.0 if preconditioned else float(problem.geometry.scale.mean())
 
@@ -87,6 +95,24 @@ class Scaling:
         return weight
 
 
+class PenaltyScaling(Scaling):
+    """Weights in proportion to the L2 penalty, which mostly gives all columns the same metric."""
+
+    ease = 0.8
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, preconditioned=True)
+        ridge, n_rows = problem.penalty.ridge, problem.geometry.n_rows
+        modulus = problem.loss.modulus + problem.kink_smoothing
+        self._row_norm, self._strength = problem.condition * modulus, largest(ridge)
+        self.shape = ridge / self._strength
+        share = max(_INTERCEPT_SHARE, 4 / n_rows)
+        self.shape[-1] = 1 / (self._strength * n_rows * share * (self._row_norm + modulus))
+
+    def weight_for(self, row_norm: float) -> float:
+        return self._strength * max(self._row_norm / row_norm, 1.0)
+
+
 class Tuner(ABC):
     """Chooses the weight and the smoothing, and when a stage is over."""
 
@@ -105,6 +131,10 @@ class Tuner(ABC):
     @abstractmethod
     def update(self, stage: Stage) -> Tuner:
         """Learn from a stage. Returns the tuner for the next, which is mostly this one."""
+
+    def expected_gap(self, progress: float, objective: float) -> float:
+        """A guess at the gap after a stage with this progress."""
+        return progress
 
     def next_centres(
         self, stage: Stage, subproblem: StageProblem, accelerated: bool

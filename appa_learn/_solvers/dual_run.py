@@ -42,8 +42,10 @@ class DualRun(Run):
             gradient = self._first_duals(subproblem)
         elif self._candidate is not None:
             gradient = self._candidate.gradient  # free of accumulated rounding
+        elif subproblem.weights is last.weights:
+            self.subproblem, self.unshrunk = subproblem, subproblem.recentred(self.unshrunk, last)
+            return
         else:
-            # Re-centring costs O(d): Frostig et al. (2015), section 5.1 of the long version.
             gradient = last.loss_gradient(self.unshrunk)
         self.subproblem, self.unshrunk = subproblem, subproblem.unshrunk(gradient)
 

@@ -14,6 +14,8 @@ from .._problem.threads import LARGEST_CALL
 from .run import Context
 
 _RUN_ENTRIES, _RUNS = 320, 32
+# Rows that take less work than this stay in the cache, and a plain shuffle converges faster.
+_CACHED_WORK = 4e6
 
 
 def shuffled(items: Array, rng: np.random.Generator, times: int = 1) -> Array:
@@ -32,7 +34,7 @@ def pass_order(rows: Array, problem: Problem, context: Context) -> Array:
     """
     geometry, rng = problem.geometry, context.rng
     run = min(_RUN_ENTRIES * geometry.n_rows // max(geometry.entries, 1), 16)
-    if context.as_printed or run < 2 or len(rows) < 32 * _RUNS * run:
+    if context.as_printed or run < 2 or problem.data.pass_work < _CACHED_WORK * problem.loss.width:
         return shuffled(rows, rng)
     starts = shuffled(np.arange(-rng.integers(run), len(rows), run), rng)
     places = (starts[:, None] + np.arange(run)).ravel()

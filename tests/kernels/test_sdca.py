@@ -6,19 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from appa_learn._kernels.rows import Rows
 from appa_learn._kernels.sdca import sdca_steps
-from tests.kernels.inputs import (
-    N_COLUMNS,
-    N_ROWS,
-    PENALTIES,
-    SHIFT,
-    STORAGES,
-    Setting,
-    X,
-    plain_matrix,
-    setting,
-)
+from tests.kernels.inputs import PENALTIES, STORAGES, Setting, plain_matrix, setting
 from tests.kernels.plain import KINKED, LOSSES
 
 
@@ -31,9 +20,9 @@ def plain_sdca(s, centred):
     return u
 
 
-def run_kernel(s, rows, storage, order, moved=None):
+def run_kernel(s, rows, storage, order, moved=None, **options):
     u, image = s.u.copy(), storage.coefficients(s.image(plain_matrix(storage.centred), s.u))
-    return u, image, *sdca_steps(rows, *s.arguments(), u, image, order, moved, 1e-13)
+    return u, image, *sdca_steps(rows, *s.arguments(), u, image, order, moved, 1e-13, **options)
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -73,28 +62,24 @@ def test_lists_the_rows_that_moved(rows, storage):
     assert list(moved[:count]) == [i for i in order if u[i, 0] != s.u[i, 0]]
 
 
-@cache
-def long_setting(loss, penalty):
-    s = Setting(loss, penalty)
-    s.order = np.resize(s.order, 301)
-    return s
+def test_leaves_out_the_rows_that_gained_little(rows, storage):
+    s, order = setting("squared_error", "l2"), np.arange(24)
+    norms = s.weights * (plain_matrix(storage.centred) ** 2 @ s.metric)
+    u, moved = run_kernel(s, rows, storage, order)[0], np.empty_like(order)
+    gains = (0.5 * s.weights * (norms + 1) * (u - s.u)[:, 0] ** 2)[order]
+    count = run_kernel(s, rows, storage, order, moved, least_gain=np.median(gains))[-1]
+    assert list(moved[:count]) == list(order[gains > np.median(gains)])
 
 
 @pytest.mark.parametrize("storage", [s for s in STORAGES if s.sparse], ids=str, indirect=True)
-@pytest.mark.parametrize(("loss", "penalty"), [("huber", "l2"), ("multinomial", "l1")])
-def test_long_runs_on_wide_sparse_data_which_repack_the_columns(storage, loss, penalty):
-    s, A, extra = long_setting(loss, penalty), plain_matrix(storage.centred), 8200
-
-    def widen(vector):
-        return None if vector is None else np.insert(vector, [0] * extra, 1.0, axis=0)
-
-    values, indices, offsets = storage.arrays(X)
-    shift = np.append(np.zeros(extra), SHIFT * storage.centred)
-    rows = Rows(
-        (N_ROWS, extra + N_COLUMNS), values, indices + extra, offsets, shift, storage.centred
-    )
-    arguments, u, image = s.arguments(), s.u.copy(), widen(s.image(A, s.u))
-    sdca_steps(rows, *arguments[:-3], *map(widen, arguments[-3:]), u, image, s.order, None, 1e-13)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_sparse_rows_take_the_same_steps_given_their_norms_or_an_even_metric(rows, storage, loss):
+    s, A = Setting(loss, "l2"), plain_matrix(storage.centred)
+    s.order = np.resize(s.order, 61)
+    options = {"norms": A**2 @ s.metric}
+    if not storage.centred:
+        s.metric, options = np.full_like(s.metric, 0.7), {"even_metric": 0.7}
+    u, image, _, _ = run_kernel(s, rows, storage, s.order, **options)
     expected = plain_sdca(s, storage.centred)
     assert_allclose(u, expected, atol=1e-10, rtol=0)
-    assert_allclose(image, widen(s.image(A, expected)), atol=1e-10, rtol=0)
+    assert_allclose(image, s.image(A, expected), atol=1e-10, rtol=0)

@@ -7,7 +7,7 @@ from appa_learn._problem import Design, LocalData, Problem, elastic_net, make_lo
 from appa_learn._solvers.orders import pass_order
 from appa_learn._solvers.run import Context
 
-N_ROWS = 40_003
+N_ROWS = 200_003
 
 
 def order(as_printed):
