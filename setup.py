@@ -10,6 +10,8 @@ from setuptools import Extension, setup
 KERNELS = Path("appa_learn", "_kernels")
 # APPA_LEARN_SANITIZE=1 builds with bounds checks and AddressSanitizer.
 SANITIZE = os.environ.get("APPA_LEARN_SANITIZE") == "1"
+# A container may report all of its host's cores, and each job takes some hundreds of megabytes.
+N_JOBS = min(os.cpu_count() or 1, 8)
 
 if sys.platform == "win32":
     compile_args, link_args = ["/O2"], []
@@ -19,30 +21,37 @@ elif SANITIZE:
 else:
     compile_args, link_args = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"], []
 
+sources = {source.stem: source for source in sorted(KERNELS.glob("*.pyx"))}
+# Cython's support for memoryviews is slower to compile than most kernels, so they share a copy.
+sources["_shared"] = KERNELS / "_shared.c"
 extensions = [
     Extension(
-        f"appa_learn._kernels.{source.stem}",
+        f"appa_learn._kernels.{name}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
         extra_compile_args=compile_args,
         extra_link_args=link_args,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for name, source in sources.items()
 ]
+directives = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "show_performance_hints": not SANITIZE,
+}
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "show_performance_hints": not SANITIZE,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(
+        ext_modules=cythonize(
+            extensions,
+            nthreads=N_JOBS,
+            shared_utility_qualified_name="appa_learn._kernels._shared",
+            compiler_directives=directives,
+        ),
+        options={"build_ext": {"parallel": N_JOBS}},
+    )
