@@ -9,9 +9,9 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 # A copy of the sources in build/$@, for kernels that are compiled another way.
-COPY = rm -rf build/$@ && mkdir -p build/$@ && tar -c --exclude '*.so' --exclude __pycache__ \
-	--exclude _build --exclude generated \
-	appa_learn benchmarks doc tests setup.py pyproject.toml README.md LICENSE | tar -x -C build/$@
+COPY = rm -rf build/$@ && mkdir -p build/$@ && tar -c --exclude '*.so' --exclude '*.c' \
+	--exclude __pycache__ --exclude _build --exclude generated \
+	appa_learn benchmarks doc examples tests setup.py pyproject.toml README.md LICENSE | tar -x -C build/$@
 
 .PHONY: demo test test-sklearn test-oldest test-clang test-aarch64 sanitize
 .PHONY: lint doc dist check-dist bench reproduce clean
@@ -31,21 +31,20 @@ test-sklearn: $(VENV)/built $(VENV)/test.extra
 test-oldest: $(OLDEST_VENV)/built
 	$(ONE_THREAD) $(OLDEST_VENV)/bin/python -m pytest -q -n 2 $(ARGS)
 
-test-clang: $(VENV)/built $(VENV)/dev.extra
+test-clang: $(VENV)/dev.extra
 	$(COPY)
 	cd build/$@ && CC=clang LDSHARED="clang -shared" $(BIN)/python setup.py -q build_ext --inplace
 	cd build/$@ && $(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 $(ARGS)
 
 # Emulation is slow, so by default only the tests nearest to the kernels run.
 test-aarch64: ARGS ?= tests/kernels tests/estimators/test_compiled_route.py
-test-aarch64: $(VENV)/built $(VENV)/dev.extra
+test-aarch64: $(VENV)/dev.extra
 	$(COPY)
 	$(ONE_THREAD) PYTHON=$(BIN)/python bash .ci/test-aarch64 build/$@ $(ARGS)
 
 # Linux only. The C++ runtime is preloaded so that the sanitizer can intercept CVXPY's exceptions.
 sanitize: $(VENV)/dev.extra
 	$(COPY)
-	rm -f build/$@/appa_learn/_kernels/*.c
 	cd build/$@ && APPA_LEARN_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
 	cd build/$@ && $(ONE_THREAD) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
