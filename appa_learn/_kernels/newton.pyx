@@ -96,6 +96,7 @@ cdef class Newton(CertifiedStep):
 
         The penalty is taken `factor` times. Without smoothing, `weight` is relative to the rows'
         mean curvature. A bound is sought once the gap may be below `target` times the objective.
+        The last stage goes on until it has one.
         """
         with nogil:
             self.factor, self.target, self.tracing = factor, target, False
@@ -110,11 +111,14 @@ cdef class Newton(CertifiedStep):
                 self.step(weight)
                 self.steps, self.total_gain = self.steps + 1, self.total_gain + self.gain
                 self.measure_moves()
-                if self.gain <= share * (self.primal_move + self.dual_move):
-                    break
                 if self.steps >= most_steps or self.meter.stopped:
+                    self.assess()
                     break
-            self.assess()
+                if self.gain <= share * (self.primal_move + self.dual_move):
+                    self.assess()
+                    if not self.only_balance_lacks():
+                        break
+                    memcpy(self.centre, self.chosen.point, self.count * sizeof(double))
             if self.bound_is_due():
                 self.certify(factor, NEAR)
             self.meter.team.dismiss()
@@ -179,6 +183,12 @@ cdef class Newton(CertifiedStep):
         memcpy(out + width * n, self.rows.u, self.rows.length * sizeof(double))
         memcpy(out + 2 * width * n, self.rows.curvature, self.rows.length * sizeof(double))
         return x, *np.ascontiguousarray(rows.transpose(0, 2, 1))
+
+    cdef bint only_balance_lacks(self) noexcept nogil:
+        """Whether these smoothed duals would prove the target, once exactly balanced."""
+        cdef double wanted = self.target * self.objective
+        cdef double rest = self.loss - self.smoothed_loss - self.dual_move + self.primal_move
+        return self.rows.smoothing and not self.still and 1.5 * rest <= wanted < self.estimate
 
     cdef void write_point(self, const double* point, double* x) noexcept nogil:
         cdef Py_ssize_t j, q, width = self.rows.width

@@ -105,7 +105,7 @@ cdef class NewtonStep(Workspace):
         cdef double coarse = 1e-4 if self.hessian.formed else 1e-2
         if self.rows.smoothing or (self.crowded and not self.tracing):
             return coarse
-        return clamp(trusted, 1e-12, coarse)
+        return clamp(trusted, 1e-12, coarse if self.hessian.formed else 10 * coarse)
 
     cdef int step(self, double weight) except -1 nogil:
         cdef Py_ssize_t c

@@ -12,6 +12,22 @@ cdef extern from "vector_tables.h" nogil:
     const VectorOps* vector_ops(bint avx2)
 
 
+cdef extern from * nogil:
+    """
+    #if defined(__linux__)
+    #include <sys/mman.h>
+    #endif
+    /* As NumPy does. Small pages cost a fault each, and crowd the translation cache. */
+    static void prefer_huge_pages(void *start, size_t n_bytes) {
+    #if defined(MADV_HUGEPAGE)
+        size_t skipped = 4096 - (size_t)start % 4096;
+        if (n_bytes >= 1 << 22) madvise((char *)start + skipped, n_bytes - skipped, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void prefer_huge_pages(void* start, size_t n_bytes)
+
+
 # A few hundredths of a second.
 cdef double WORK_BETWEEN_POLLS = 5e7
 
@@ -57,6 +73,7 @@ cdef class Workspace:
             self.buffers[self.n_buffers] = field
             self.n_buffers += 1
         field[0] = resized
+        prefer_huge_pages(resized, n_bytes)
         return 0
 
     cdef int zeros(self, double** pointer, Py_ssize_t length) except -1 nogil:

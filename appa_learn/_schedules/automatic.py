@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from .._problem import Problem
 from .._solvers.run import Run
+from .barrier import BarrierSchedule
 from .centres import LastIterate, Momentum
 from .newton import NewtonSchedule
 from .schedule import OPENING_HALVINGS, Knobs, Schedule
@@ -31,6 +32,8 @@ def is_automatic(problem: Problem, paper: type[Schedule], knobs: Knobs) -> bool:
 def make_schedule(problem: Problem, run: Run, paper: type[Schedule], knobs: Knobs) -> Schedule:
     if not is_automatic(problem, paper, knobs):
         return paper(problem, run, knobs)
+    if run.barrier:
+        return BarrierSchedule(problem, run, knobs)
     if run.second_order:
         return NewtonSchedule(problem, run, knobs)
     return AutomaticSchedule(problem, run, knobs, paper)

@@ -52,6 +52,8 @@ class Run(ABC):
     needs_smoothing = True
     # Whether each row's duals are maximised exactly, so that no bound on the curvature limits them.
     exact_steps = False
+    # The weight of a logarithmic barrier, if the run smooths by that and not as it is told.
+    barrier = 0.0
 
     def __init__(self, problem: Problem, context: Context) -> None:
         check_pairing(self.name, self.needs, problem)

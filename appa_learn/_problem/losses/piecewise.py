@@ -26,11 +26,16 @@ class PiecewiseLoss(Loss):
         self, modulus: float, lower: float = -inf, upper: float = inf, insensitivity: float = 0.0
     ) -> None:
         self.modulus, self._lower, self._upper = modulus, lower, upper
-        self._insensitivity, self._lipschitz = insensitivity, max(-lower, upper)
+        self.insensitivity, self._lipschitz = insensitivity, max(-lower, upper)
         self.quadratic = self.locates_exactly = (lower, upper, insensitivity) == (-inf, inf, 0)
 
     def _kernel_fields(self) -> dict[str, Any]:
-        return {"lower": self._lower, "upper": self._upper, "insensitivity": self._insensitivity}
+        return {"lower": self._lower, "upper": self._upper, "insensitivity": self.insensitivity}
+
+    def dual_interval(self, y: Array) -> tuple[Array, Array]:
+        flipped = (y < 0) & self.has_margin
+        lower, upper = self._lower, self._upper
+        return np.where(flipped, -upper, lower), np.where(flipped, -lower, upper)
 
     @property
     def largest_freedom(self) -> float:
@@ -62,7 +67,7 @@ class ResidualLoss(PiecewiseLoss):
 
     def _typical_residual(self, typical_loss: float) -> float:
         mean_slope = (self._upper - self._lower) / 2
-        return typical_loss / mean_slope + self._insensitivity or 1.0
+        return typical_loss / mean_slope + self.insensitivity or 1.0
 
     def rounding_floor(self, typical_loss: float) -> float:
         if not self.smooth:

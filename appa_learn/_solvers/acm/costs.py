@@ -11,6 +11,7 @@ from math import inf
 from ..._problem import Problem
 from ..._problem.certificate import CALL_WORK
 from .curvature import KeptGram
+from .normal_equations import equations_work
 from .preconditioner import class_blocks_work
 from .row_space import row_space_work
 
@@ -88,3 +89,13 @@ def by_rows_work(problem: Problem, most_size: float) -> float:
         if loss.width > 1 and geometry.size * (loss.width / 6 + 5 / 6) ** 0.5 <= most_size:
             models = min(models, 2 * class_blocks_work(data, geometry.size) + 40 * one_pass)
     return steps * (2 * one_pass + 4 * CALL_WORK) + models
+
+
+def interior_work(problem: Problem, most_size: float) -> float:
+    """Newton's method with a barrier; infinite where it does not apply."""
+    loss, geometry = problem.loss, problem.geometry
+    kinked = loss.piecewise and not loss.quadratic and problem.penalty.unit_norms is None
+    if not kinked or min(geometry.n_rows, geometry.size) > most_size:
+        return inf
+    vectors = 400 * (geometry.n_rows + geometry.size) + 8 * CALL_WORK
+    return 20 * (equations_work(geometry) + 16 * problem.data.pass_work + vectors)

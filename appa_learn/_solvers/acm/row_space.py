@@ -41,6 +41,35 @@ def row_space_work(geometry: Geometry) -> float:
     return min(_kernel_works(geometry)) + geometry.n_rows**3 / 3 / BLAS_SPEED + CALL_WORK
 
 
+def kernel_parts(design: Design, metric: Array) -> Iterator[Array]:
+    """Matrices that add up to the inner products of the rows' standardised features."""
+    by_dense, by_sparse = _kernel_works(design.geometry)
+    return (_sparse_parts if by_sparse < by_dense else _dense_parts)(design, metric)
+
+
+def _dense_parts(design: Design, metric: Array) -> Iterator[Array]:
+    rows, live = design.active_rows, np.flatnonzero(metric)
+    step = max(_CHUNK // len(rows), len(rows) // 2)
+    for columns in np.array_split(live, 1 + len(live) // step):
+        block = Submatrix(design, columns).dense(rows, np.ones(len(rows)), np.float64)
+        block *= np.sqrt(metric[columns])
+        yield block @ block.T
+
+
+def _sparse_parts(design: Design, metric: Array) -> Iterator[Array]:
+    roots = np.sqrt(metric) / design.geometry.spread[:-1, 0]
+    step = 1 + len(metric) // min(1 + design.X.nnz // _CHUNK, 8)
+    for start in range(0, len(metric), step):
+        span = slice(start, start + step)
+        block = design.X[:, span][design.active_rows].astype(np.float64, copy=False)
+        block.data *= roots[span][block.indices]
+        shift = roots[span] * design.shift[span]
+        part, offsets = (block @ block.T).toarray(), block @ shift - inner(shift, shift) / 2
+        part -= offsets
+        part -= offsets[:, None]
+        yield part
+
+
 def _directions(weights: Array, curvature: Array) -> tuple[Array, Array]:
     """The rows of B, each as a row of the design and a direction among the classes."""
     if curvature.shape[1] == 1:
@@ -110,34 +139,10 @@ class RowSpace:
             if ratios.max() <= 2 * ratios.min():
                 return float(ratios.min())
         self._kernel, self._metric = np.zeros((self.design.geometry.n_rows,) * 2), np.empty(0)
-        by_dense, by_sparse = _kernel_works(self.design.geometry)
-        parts = self._sparse_parts if by_sparse < by_dense else self._dense_parts
-        for part in parts(metric):
+        for part in kernel_parts(self.design, metric):
             self._kernel += part
             if run.context.interrupted():
                 return None
-        run.count(0, min(by_dense, by_sparse))
+        run.count(0, min(_kernel_works(self.design.geometry)))
         self._metric = metric.copy()
         return 1.0
-
-    def _dense_parts(self, metric: Array) -> Iterator[Array]:
-        rows, live = self.design.active_rows, np.flatnonzero(metric)
-        step = max(_CHUNK // len(rows), len(rows) // 2)
-        for columns in np.array_split(live, 1 + len(live) // step):
-            block = Submatrix(self.design, columns).dense(rows, np.ones(len(rows)), np.float64)
-            block *= np.sqrt(metric[columns])
-            yield block @ block.T
-
-    def _sparse_parts(self, metric: Array) -> Iterator[Array]:
-        design = self.design
-        roots = np.sqrt(metric) / design.geometry.spread[:-1, 0]
-        step = 1 + len(metric) // min(1 + design.X.nnz // _CHUNK, 8)
-        for start in range(0, len(metric), step):
-            span = slice(start, start + step)
-            block = design.X[:, span][design.active_rows].astype(np.float64, copy=False)
-            block.data *= roots[span][block.indices]
-            shift = roots[span] * design.shift[span]
-            part, offsets = (block @ block.T).toarray(), block @ shift - inner(shift, shift) / 2
-            part -= offsets
-            part -= offsets[:, None]
-            yield part
