@@ -110,7 +110,18 @@ def _working_set_model(library: Any, problem: Problem) -> Callable[..., Any]:
 
 def celer(problem: Problem) -> Solve:
     import celer
+    from celer.homotopy import mtl_path
 
+    _, X, y, _, alphas = problem
+
+    def several_targets(tol: float) -> Answer:
+        # Its class calls a method that scikit-learn has dropped, so the data is centred here.
+        means, options = X.mean(axis=0), {"alphas": alphas, "tol": tol, "max_iter": 10_000}
+        coefs = mtl_path(np.subtract(X, means, order="F"), y - y.mean(axis=0), **options)[1].T
+        return Answer(coefs, y.mean(axis=0) - coefs @ means)
+
+    if y.ndim > 1:
+        return several_targets
     return _fits(problem, _working_set_model(celer, problem), 1, max_iter=10_000)
 
 
