@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import sys
 import time
+import traceback
 from ast import literal_eval
 from importlib import import_module
 from pathlib import Path
@@ -71,7 +72,14 @@ def main() -> None:
     machine = describe()
     print(f"{machine['processor']}, {machine['cores']} cores; BLAS: {machine['blas']}", flush=True)
     start = time.perf_counter()
+    failed = []
     for command in _commands(args):
         args.command = command
-        _run(command, args)
+        try:
+            _run(command, args)
+        except Exception:  # a long run must not be lost to one of its parts
+            traceback.print_exc()
+            failed.append(command)
     print(f"Took {time.perf_counter() - start:.0f} s. Results are in {results_dir()}.")
+    if failed:
+        raise SystemExit(f"These failed: {', '.join(failed)}.")

@@ -4,9 +4,9 @@ from argparse import Namespace
 from statistics import geometric_mean
 
 from benchmarks import results
-from benchmarks.contestants import Contestant, ours
+from benchmarks.contestants import ours
 from benchmarks.datasets import nbytes
-from benchmarks.heat import Workers
+from benchmarks.heat import Heat, Workers
 from benchmarks.peers import peers
 from benchmarks.race import Race, pose
 from benchmarks.results import Record
@@ -14,13 +14,14 @@ from benchmarks.search import family, found, ranking, search
 from benchmarks.suites import ALL_RACES, SUITES
 from benchmarks.sweep import Fit
 from benchmarks.tables import Table, number
-from benchmarks.worker import Failed
+from benchmarks.worker import Failed, OutOfTime
 
-SHORT_SECONDS, SHORT_REPEATS = 0.3, 9
-# Peers within this factor of the search's best are timed too: threads may change their order.
-CONTENDER_FACTOR, MOST_CONTENDERS = 1.6, 3
-# A contender whose first fit is this much slower than the best so far is not repeated.
-CLEARLY_SLOWER = 1.1
+REPEATS, SHORT_SECONDS, SHORT_REPEATS = 3, 0.3, 9
+# Peers within this factor of the search's best are timed too: threads, or another processor, may
+# change their order.
+CONTENDER_FACTOR, MOST_CONTENDERS = 2.5, 4
+# A contender whose first fit is long, and this much slower than the best so far, is not repeated.
+CLEARLY_SLOWER = 1.3
 # Threads make some peers random. One that misses the target gets tighter tolerances.
 TIGHTER, RETRIES = 2, 4
 
@@ -45,33 +46,36 @@ def ratio(record: Record) -> float | None:
     return record["peers"][best_peer(record)] / record["ours"] if record["peers"] else None
 
 
+def repeats_for(seconds: float, args: Namespace) -> int:
+    """Return how many fits a peer gets, whose first took so long."""
+    return args.repeats or (SHORT_REPEATS if seconds < SHORT_SECONDS else REPEATS)
+
+
 def time_race(workers: Workers, race: Race, finding: Record, args: Namespace) -> Record:
-    """Return our best time and each contender's, from equally many fits."""
+    """Return each contender's best time, and ours from as many fits as the best of them had."""
     problem, minima = pose(race), finding["minima"]
     field = {peer.name: peer for peer in peers(problem)}
-    record = {"race": race.name, "shape": problem.X.shape, "bytes": nbytes(problem.X), "peers": {}}
+    record = {"race": race.name, "shape": problem.X.shape, "bytes": nbytes(problem.X)}
     del problem
-    names = contenders(finding)
-    short = bool(names) and finding["peers"][names[0]]["seconds"] < SHORT_SECONDS
-    repeats = args.repeats or (SHORT_REPEATS if short else 3)
-    record |= _time_ours(workers, race, minima, repeats, args)
-    for name in names:
+    fits: dict[str, list[float]] = {}
+    faults = []
+    for name in contenders(finding):
         stored = finding["peers"][name]
-        rivals = [time for peer, time in record["peers"].items() if family(peer) == family(name)]
-        cap = CLEARLY_SLOWER * min(rivals) if rivals and not short else args.cap
         if args.ours_only:
-            record["peers"][name] = stored["seconds"]
+            fits[name] = [stored["seconds"]] * repeats_for(stored["seconds"], args)
             continue
+        rivals = [min(times) for peer, times in fits.items() if family(peer) == family(name)]
+        cap = max(SHORT_SECONDS, CLEARLY_SLOWER * min(rivals)) if rivals else args.cap
         try:
-            times = _time_peer(workers, race, field[name], minima, stored["tol"], cap, repeats)
+            heat = workers.heat(race, field[name])
+            fits[name] = _time_peer(heat, race.target, minima, stored["tol"], cap, args)
         except Failed as error:
-            print(f"{race.name}: {name} failed: {error}", flush=True)
-            times = []
-        if times:
-            record["peers"][name] = min(times)
-        elif not rivals:
-            record["faults"].append(f"the peer {name} did not finish")
-    return record | {"repeats": repeats}
+            if not (rivals and isinstance(error, OutOfTime)):
+                faults.append(f"the peer {name} did not finish ({str(error)[:60]})")
+    record["peers"] = {name: min(times) for name, times in fits.items()}
+    record["repeats"] = len(fits[best_peer(record)]) if fits else args.repeats or REPEATS
+    own = _time_ours(workers, race, minima, record["repeats"], args)
+    return record | own | {"faults": own["faults"] + faults}
 
 
 def _time_ours(
@@ -93,24 +97,22 @@ def _time_ours(
 
 
 def _time_peer(
-    workers: Workers,
-    race: Race,
-    peer: Contestant,
-    minima: list[float],
-    tol: float,
-    cap: float,
-    repeats: int,
+    heat: Heat, target: float, minima: list[float], tol: float, cap: float, args: Namespace
 ) -> list[float]:
-    heat = workers.heat(race, peer)
+    """Return the times of a peer's fits that reached the target, of which there is at least one."""
     times: list[float] = []
-    for attempt in range(repeats + RETRIES):
+    misses = 0
+    while misses <= RETRIES and (not times or len(times) < repeats_for(times[0], args)):
         fit = heat.fit(minima, tol, cap)
-        if fit and fit.error <= race.target:
+        if fit and fit.error <= target:
             times.append(fit.seconds)
-        elif fit and not times:
-            tol /= TIGHTER
-        if fit is None or fit.seconds > cap or (times and attempt + 1 >= repeats):
+        else:
+            misses += 1
+            tol /= 1 if times else TIGHTER
+        if fit is None or min(times, default=fit.seconds) > cap:
             break
+    if not times:
+        raise Failed("missed the target") if misses > RETRIES else OutOfTime(f"over {cap:.3g} s")
     return times
 
 
@@ -134,7 +136,7 @@ def main(args: Namespace) -> None:
     with Workers(args.busy) as workers:
         for name in names:
             suite = next(suite for suite, races in SUITES.items() if name in races)
-            if args.search or name not in found(suite):
+            if args.search or not found(suite).get(name, {}).get("peers"):
                 search(workers, suite, ALL_RACES[name], args)
             if args.search:
                 continue

@@ -20,8 +20,9 @@ from benchmarks.tables import number
 from benchmarks.worker import Failed
 
 FOLDER = Path(__file__).parent / "findings"
-# A peer is stopped at this many times the best time so far, but not before the shortest cap.
-CAP_FACTOR, SHORTEST_CAP = 1.5, 0.05
+# A peer is stopped at this many times the best time so far, which is the most that a second core
+# could make up, but not before the shortest cap.
+CAP_FACTOR, SHORTEST_CAP = 2, 0.05
 # Minima are proved to this share of the target.
 REFERENCE_SHARE = 1e-2
 PEER_REFERENCE_TOL = 1e-12
