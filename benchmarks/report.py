@@ -94,8 +94,11 @@ class Page:
             table.rows.append(row[: len(table.header)])
         text = f"The mean of these {len(ratios)} is {times(geometric_mean(ratios.values()))}."
         notes = [f"{r['race']}: {', '.join(r['faults'])}." for r in records if r["faults"]]
-        if missing := [name for name in SUITES[suite] if name not in ratios]:
-            notes.append(f"There is no ratio for {', '.join(missing)}.")
+        timed = [record["race"] for record in records]
+        if alone := [name for name in timed if name not in ratios]:
+            notes.append(f"No peer finished {', '.join(alone)} in time, so the mean leaves it out.")
+        if missing := [name for name in SUITES[suite] if name not in timed]:
+            notes.append(f"This run left out {', '.join(missing)}.")
         rows = {name: [value] for name, value in ratios.items()}
         figure = self._figure(suite, rows, "the best peer's time over ours")
         return _section(" ".join([text, losses(ratios), *notes]), figure, table)

@@ -117,7 +117,8 @@ def celer(problem: Problem) -> Solve:
     def several_targets(tol: float) -> Answer:
         # Its class calls a method that scikit-learn has dropped, so the data is centred here.
         means, options = X.mean(axis=0), {"alphas": alphas, "tol": tol, "max_iter": 10_000}
-        coefs = mtl_path(np.subtract(X, means, order="F"), y - y.mean(axis=0), **options)[1].T
+        path = mtl_path(np.subtract(X, means, order="F"), y - y.mean(axis=0), **options)[1]
+        coefs = np.moveaxis(path, -1, 0)
         return Answer(coefs, y.mean(axis=0) - coefs @ means)
 
     if y.ndim > 1:
