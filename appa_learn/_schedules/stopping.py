@@ -140,7 +140,8 @@ class StoppingRule:
             return "gap"
         self._count_idle_check()
         # An ill-conditioned problem's rounding level is higher, and shows as an end to progress.
-        if self._idle_checks >= 20 and self.gap <= 1e-16 * self.problem.data.loss_scale:
+        spent = self._idle_checks >= 20 or status.progress <= self._floor
+        if spent and self.gap <= 1e-16 * self.problem.data.loss_scale:
             self._floor = self.gap
             return "gap"
         return "stalled" if self._idle_checks > max(100, self._checks * 0.9) else None

@@ -157,6 +157,15 @@ def test_a_copy_keeps_the_singular_values_and_not_their_matrix(shape, fit_interc
         assert_close(each.singular_, original.singular_, 1e-7)
 
 
+def test_an_almost_exact_fit_ends_when_it_stops_gaining():
+    rng = np.random.default_rng(0)
+    X, coef = rng.normal(size=(150, 50)), rng.normal(size=50)
+    y = X @ coef + 1e-8 * rng.normal(size=150)
+    model = linear_model.LinearRegression(fit_intercept=False).fit(X, y)
+    assert model.converged_ and model.n_iter_ < 20
+    assert_close(model.coef_, np.linalg.lstsq(X, y)[0], 1e-12)
+
+
 def test_ridge_repeats_a_named_solver():
     X, y = data_for("Ridge")
     assert linear_model.Ridge(solver="svd").fit(X, y).solver_ == "svd"
