@@ -15,7 +15,11 @@ from ..base import LinearModel
 from ..base.parameters import FLAG, NONE, POSITIVE, Rule, either, integer, one_of
 from ..fitting import Specification
 from ..fitting.seeds import GLOBAL_STATE
+from ..fitting.tasks import class_factors
 from .originals import ORIGINALS, parameters_of
+
+# What a regressor's y may hold.
+Targets = Literal["one", "any", "columns"]
 
 _DEFAULT_TOL = Specification.tol
 _ONLY_OURS = ("objective_", "converged_", "history_")
@@ -36,6 +40,11 @@ def gap_tolerance(tol: float) -> float:
     return tol * min(1.0, tol / _DEFAULT_TOL)
 
 
+def balanced_weights(labels: Any, totals: Any) -> dict[Any, float]:
+    """Spell out ``class_weight="balanced"``, for an original that balances other `totals`."""
+    return dict(zip(labels.tolist(), class_factors("balanced", labels, totals), strict=True))
+
+
 class Namesake(LinearModel):
     """Goes before an estimator in the bases, to make it stand in for scikit-learn's class."""
 
@@ -44,8 +53,7 @@ class Namesake(LinearModel):
     _original: ClassVar[str]
     # A `max_iter` from this on was meant as no limit.
     _ample_iterations: ClassVar[int] = 1000
-    # What a regressor's y may hold.
-    _targets: ClassVar[Literal["one", "any", "columns"]] = "any"
+    _targets: ClassVar[Targets] = "any"
     solver: Any = "auto"
 
     def _specify(self) -> Specification:

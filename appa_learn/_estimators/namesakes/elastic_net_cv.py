@@ -1,6 +1,6 @@
 """The Lasso and the elastic net with their penalties chosen by cross-validation."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from ..base.parameters import Seed
 from ..fitting import Fit, Fitter, Specification
 from ..public.appa import APPARegressor
 from ..public.cv import AdaptRegLassoCV, ElasticNetCVBase
+from .base import Targets
 from .elastic_net import (
     ElasticNet,
     ElasticNetNamesake,
@@ -25,7 +26,7 @@ class SearchNamesake(ElasticNetNamesake, ElasticNetCVBase):
 
     _rules = {**ElasticNetNamesake._rules, **ElasticNetCVBase._rules}
     _scalar_zero_intercept = True
-    _targets = "one"
+    _targets: ClassVar[Targets] = "one"
     _unrouted = ()
 
     def _translate(self) -> Specification:

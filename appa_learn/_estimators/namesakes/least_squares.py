@@ -26,9 +26,8 @@ from ..base.parameters import (
     sequence_of,
 )
 from ..fitting import Fit, Fitter, Specification, Tasks
-from ..fitting.tasks import class_factors
 from ..public.appa import APPARegressor
-from .base import RULES, Namesake
+from .base import RULES, Namesake, balanced_weights
 from .elastic_net import ElasticNet
 from .originals import ORIGINALS
 from .publishing import namesake
@@ -100,7 +99,7 @@ class LinearRegression(LeastSquares, LinearRegressor):
 
     def _inspect(self, tasks: Tasks) -> None:
         for name in ("_spectrum", *_SPECTRAL):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         sample = tasks.sample
         if isinstance(sample, LocalSample) and not (self.positive or tasks.design.geometry.sparse):
             self._spectrum = Spectrum(tasks.design, sample.totals.item(), self.tol)
@@ -283,8 +282,7 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
         if spec.class_weight == "balanced" and sample.weights is not None:
             # Unlike scikit-learn's other classifiers, the original balances counts of rows.
             counts = sum(sample.on_blocks(_count_labels, None))
-            factors = class_factors("balanced", sample.labels, counts)
-            spec.class_weight = dict(zip(sample.labels.tolist(), factors, strict=True))
+            spec.class_weight = balanced_weights(sample.labels, counts)
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
         """Fit the model.
@@ -305,7 +303,7 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
         self : object
             The fitted estimator.
         """
-        vars(self).pop("_multilabel", None)
+        self.__dict__.pop("_multilabel", None)
         if is_dask(y) and getattr(y, "ndim", 0) == 2 and y.shape[1] > 1:
             from ..._dask.chunks import map_to_floats
 
@@ -338,8 +336,10 @@ class RidgeClassifier(RidgeNamesake, LinearClassifier):
             sample_weight = factors if sample_weight is None else factors * sample_weight
         ridge = Ridge(**{name: getattr(self, name) for name in Ridge._defaults})
         ridge.fit(X, 2.0 * present - 1, sample_weight)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update({name: value for name, value in vars(ridge).items() if name[-1] == "_"})
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(
+            {name: value for name, value in vars(ridge).items() if name[-1] == "_"}
+        )
 
     def _scores(self, X: Any) -> np.ndarray:
         scores = super()._scores(X)

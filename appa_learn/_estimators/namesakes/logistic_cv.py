@@ -38,7 +38,7 @@ from ..fitting.condensing import Fold
 from ..fitting.tasks import class_factors
 from ..public.appa import APPARegressor
 from ..watching.callbacks import route_metadata, with_callbacks
-from .base import gap_tolerance
+from .base import balanced_weights, gap_tolerance
 from .elastic_net import ElasticNet
 from .logistic import LogisticNamesake, LogisticRegression
 from .originals import SINCE_1_10, default_of
@@ -152,6 +152,9 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         "refit": FLAG,
         "use_legacy_attributes": either(FLAG, one_of("warn", "deprecated")),
     }
+    # Arrays, or dicts of them by class.
+    coefs_paths_: Any
+    scores_: Any
     # The scorer is what consumes them.
     __metadata_request__score = {"sample_weight": UNUSED}
 
@@ -195,8 +198,7 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
     def _review(self, spec: Specification, sample: Sample) -> None:
         super()._review(spec, sample)
         if spec.class_weight == "balanced":  # on all rows, not on each fold's
-            factors = class_factors("balanced", sample.labels, sample.totals)
-            spec.class_weight = dict(zip(sample.labels.tolist(), factors, strict=True))
+            spec.class_weight = balanced_weights(sample.labels, sample.totals)
 
     def _dtype(self, sample: Sample) -> Any:
         return super()._dtype(sample) if SINCE_1_10 else np.float64
@@ -328,7 +330,7 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         if SINCE_1_10 and has_ratios:
             self.l1_ratios_ = self.l1_ratios_.astype(dtype)
         if self.use_legacy_attributes in (False, "deprecated"):
-            vars(self).update({name: float(value) for name, value in chosen.items()})
+            self.__dict__.update({name: float(value) for name, value in chosen.items()})
             self.coefs_paths_, self.scores_, self.n_iter_ = models, scores, n_stages
             return
 
@@ -338,7 +340,7 @@ class LogisticRegressionCV(LogisticNamesake, CrossValidated, LinearClassifier):
         labels = self.classes_[-len(self.coef_) :]
         if self.refit and not has_ratios:
             chosen["l1_ratio_"] = None
-        vars(self).update({name: np.full(len(labels), value) for name, value in chosen.items()})
+        self.__dict__.update({name: np.full(len(labels), value) for name, value in chosen.items()})
         self.coefs_paths_ = {label: legacy(models[..., k, :]) for k, label in enumerate(labels)}
         self.scores_ = {label: legacy(scores) for label in labels}
         self.n_iter_ = legacy(n_stages)[None]
