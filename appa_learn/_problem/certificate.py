@@ -29,6 +29,8 @@ CALL_WORK = 3e5
 _ITERATIVE_MULTIPLE, _ITERATIVE_PASSES = 4, 2000
 # Each failure asks for a tenth of the correlation, which also makes a stop without a bound safer.
 _ITERATIVE_ATTEMPTS = 3
+# The work on each entry of a matrix that is summed, scaled and copied on its way to a factor.
+_MATRIX_COPIES = 40
 # Rounding may keep the correlation from falling below this.
 LEAST_CORRELATION = 1e-11
 
@@ -156,7 +158,7 @@ class Certificate:
         count = int(np.count_nonzero(active.any(axis=1)))
         possible = len(self._free) < count <= MOST_BALANCED / problem.loss.width
         if possible and self._cost(count, candidate) <= budget:
-            self._balance(candidate, active)
+            self._balance(candidate, active, limit=self._spent + budget)
 
     def tighten_iteratively(self, candidate: Candidate, status: FitStatus) -> bool:
         """As `tighten` if not `affordable`, near the optimum. False if no bound is to be had."""
@@ -209,20 +211,25 @@ class Certificate:
         if candidate is not None and loss.piecewise and not loss.quadratic:
             n_rows *= data.total(rowwise.curvature_share, candidate.state)
         matrix = n_rows * row_gram_work(data.geometry, n_columns, loss.width)
-        factor = (n_columns * loss.width) ** 3 / 3 / BLAS_SPEED
+        size = n_columns * loss.width
+        factor = size**2 * (_MATRIX_COPIES + size / 3 / BLAS_SPEED)
         return CALL_WORK + 2 * data.pass_work + matrix + factor
 
     def _balance(
-        self, candidate: Candidate, chosen: Array, pay: Callable[[float], bool] | None = None
+        self,
+        candidate: Candidate,
+        chosen: Array,
+        pay: Callable[[float], bool] | None = None,
+        limit: float = np.inf,
     ) -> bool:
-        """Returns whether the duals could be balanced."""
+        """Returns whether the duals could be balanced. No large matrix is made past `limit`."""
         count = int(np.count_nonzero(chosen.any(axis=1)))
         cost = 0.0 if pay else self._cost(count, candidate)
         self._spent += cost
 
         def may_rebuild() -> bool:
             self._spent += cost
-            return cost < 30 * CALL_WORK or not self._interrupted()
+            return cost < 30 * CALL_WORK or (self._spent <= limit and not self._interrupted())
 
         x, state, gradient = candidate.x, candidate.state, candidate.gradient
         balanced = balance(self.problem, x, state, gradient, chosen, self._noise, may_rebuild, pay)
