@@ -304,6 +304,8 @@ class _Fit:
         return self._steps - self._certified_at < extra
 
     def _consider_switch(self) -> None:
+        if self.run.second_order and not self._automatic:
+            return
         error = self.stopping.estimate if self.problem.loss.smooth else self.stopping.gap
         successor = self.run.successor(error, self.stopping.threshold)
         if successor is not None:

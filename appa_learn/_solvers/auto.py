@@ -21,6 +21,8 @@ from .sdca import SDCARun
 
 # SDCA's rate is first judged after this many passes.
 _TRIAL_PASSES = 20
+# Of finding a row at random and solving for its dual.
+_ROW_WORK = 110
 
 
 def _thrifty_settings(problem: Problem) -> Settings:
@@ -33,7 +35,15 @@ def _sdca_work(problem: Problem) -> float:
     if not all(need.is_met(problem) for need in SDCARun.needs):
         return inf
     passes = (10 + 6 * problem.condition**0.5) * (1 if problem.penalty.smooth else 3)
-    return passes * (2 * problem.data.pass_work + CALL_WORK)
+    return passes * _sdca_pass_work(problem)
+
+
+def _sdca_pass_work(problem: Problem) -> float:
+    """Its steps follow one another, whereas ACM's products gain from every thread."""
+    data = problem.data
+    return (
+        1.4 * data.pass_work + _ROW_WORK * data.geometry.n_rows + CALL_WORK
+    ) * data.n_threads**0.4
 
 
 class Auto(Solver):
@@ -74,7 +84,7 @@ class _ChosenSDCARun(SDCARun):
             return None
         settings = _thrifty_settings(problem)
         route = cheapest_route(problem, context, settings)
-        rival = route.work / (2 * problem.data.pass_work)
+        rival = route.work / _sdca_pass_work(problem)
         (then, earlier), (now, latest) = record[len(record) // 2], record[-1]
         if log(latest / target) * (now - then) <= rival * log(earlier / latest) or now < rival / 5:
             return None

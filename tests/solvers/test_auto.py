@@ -29,7 +29,7 @@ def assert_certified(model, minimum):
 
 
 def test_sdca_on_text_with_threads_is_certified_and_repeatable():
-    X, y = text_like(60_000, 20_000, 20, np.random.default_rng(0))
+    X, y = text_like(40_000, 60_000, 20, np.random.default_rng(0))
     first, second = (APPARegressor(alpha=1e-5, n_jobs=2, random_state=0).fit(X, y) for _ in "12")
     assert first.solver_ == "sdca"
     assert_certified(first, ridge_minimum(X, y, 1e-5))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from appa_learn import APPAClassifier, APPARegressor
-from appa_learn._solvers.acm import compiled, interior
+from appa_learn._solvers.acm import interior, primal
 from tests.reference import cvxpy_minimum, objective
 
 KINKED = ["hinge", "squared_hinge", "quantile", "absolute_error", "epsilon_insensitive", "huber"]
@@ -13,7 +13,7 @@ KINKED = ["hinge", "squared_hinge", "quantile", "absolute_error", "epsilon_insen
 
 @pytest.fixture
 def at_once(monkeypatch):
-    monkeypatch.setattr(compiled, "_PATIENCE", 1e-9)
+    monkeypatch.setattr(primal, "_PATIENCE", 1e-9)
 
 
 def make(loss, shape, seed=0, **problem):

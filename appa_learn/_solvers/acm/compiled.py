@@ -14,15 +14,10 @@ from ..._kernels.targets import TargetMargins
 from ..._kernels.workspace import Meter
 from ..._problem import Candidate, Problem, RowState
 from ..._problem.arrays import Array
-from ..._problem.certificate import CALL_WORK
-from ..run import Context, Run
-from .costs import interior_work, takes_all_columns
-from .interior import InteriorRun
+from ..run import Context
+from .costs import takes_all_columns
 from .primal import ACMRun
 from .settings import Settings
-
-# A fit that has cost this share of what the barrier method would is mostly still far from its end.
-_PATIENCE = 0.5
 
 
 def is_compiled(problem: Problem, settings: Settings) -> bool:
@@ -45,10 +40,6 @@ class CompiledACMRun(ACMRun):
     def __init__(self, problem: Problem, x: Array, context: Context, settings: Settings) -> None:
         super().__init__(problem, x, context, settings)
         self._kernel: Newton | None = None
-        # The work after which the barrier method takes over.
-        self._patience = _PATIENCE * interior_work(problem, settings.most_size)
-        if context.single_passes or context.as_printed:
-            self._patience = inf
 
     def kernel(self, smoothing: float, shape: Array | None) -> Newton:
         if self._kernel is None:
@@ -59,10 +50,11 @@ class CompiledACMRun(ACMRun):
             meter, interrupted = kernel.meter, self.context.interrupted
             meter.work, meter.interrupted = self.work, interrupted
             if self._patience < inf:
-                limit = self._patience = self._patience + self.work
+                limit = self._patience
                 meter.interrupted = lambda: meter.work > limit or interrupted()
             self._kernel, kernel.n_solves = kernel, self.context.n_solves
             x = np.ascontiguousarray(self.x)
+            assert penalty.unit is not None
             kernel.start(x, penalty.unit, penalty.strength, smoothing, shape)
         return self._kernel
 
@@ -83,21 +75,6 @@ class CompiledACMRun(ACMRun):
         rows = margins(meter, problem.loss.packed, np.ascontiguousarray(block.y.T), design.weights)
         norms = problem.penalty.unit_norms
         return Newton(meter, columns, rows, geometry.live, most_size, complete, norms)
-
-    def successor(self, error: float, target: float) -> Run | None:
-        self._patience -= CALL_WORK
-        if self._kernel is None or self.work <= self._patience:
-            return None
-        problem, context, settings = self.problem, self.context, self.settings
-
-        def resume(x: Array) -> Run:
-            context.warm, context.inherited = True, {}
-            run = CompiledACMRun(problem, x, context, settings)
-            run._patience = inf
-            return run
-
-        context.note("acm: a barrier now smooths the kinks, as the pieces change too slowly")
-        return InteriorRun(problem, self.x, context, resume)
 
     def candidate(self) -> Candidate:
         if self._kernel is None:

@@ -1,6 +1,6 @@
 """What a whole fit is expected to cost by each route, in entries of X read.
 
-The counts of steps and passes are typical ones, from `python -m benchmarks sweep`. Only ratios
+The counts of steps and passes are typical ones, from `python -m benchmarks choice`. Only ratios
 between routes matter, and a route that turns out slow is left; see `auto.py`.
 """
 
@@ -52,10 +52,12 @@ def takes_all_columns(problem: Problem, n_solves: int, most_size: float) -> bool
 def _products_needed(problem: Problem) -> float:
     """By conjugate gradients, in all steps together.
 
-    Where rows outnumber columns, the data itself bounds the condition, as does a small support.
+    A small support bounds the condition, and so do rows that outnumber the columns: more so where
+    those are sparse.
     """
-    wide = problem.geometry.size > problem.geometry.n_rows and not problem.penalty.selects
-    most = 1e12 if wide else 100
+    geometry, most = problem.geometry, 100.0
+    if not problem.penalty.selects:
+        most = 1e12 if geometry.size > geometry.n_rows else 100 if geometry.sparse else 1e4
     return (30 + 6 * _newton_steps(problem)) * (1 + min(problem.condition, most)) ** 0.25
 
 
@@ -68,7 +70,9 @@ def compiled_work(problem: Problem, n_solves: int, most_size: float) -> float:
     models = matrices if size <= most_size else inf
     if models > LEAST_PYTHON_WORK:
         sweep = (pass_work + 60 * size) * min(problem.loss.width, 2.5)
-        models = min(models, _products_needed(problem) * sweep)
+        # With the longest sparse columns eliminated, the rest of a tall design hardly overlap.
+        overlap = min(0.25 + geometry.size / geometry.n_rows, 1.0) if geometry.sparse else 1.0
+        models = min(models, overlap * _products_needed(problem) * sweep)
     if models > CALL_WORK and problem.penalty.selects:
         models *= min(1, geometry.n_rows / (4 * size)) / (2 if geometry.sparse else 1)
     return ((8 + 2 * steps) * pass_work + models) * n_solves**0.4
@@ -77,25 +81,27 @@ def compiled_work(problem: Problem, n_solves: int, most_size: float) -> float:
 def by_rows_work(problem: Problem, most_size: float) -> float:
     """ACM on X where it lies, with sampled curvature or with products."""
     data, geometry, loss = problem.data, problem.geometry, problem.loss
-    steps, threads = _newton_steps(problem) + 4, data.n_threads**0.8
-    one_pass = data.pass_work / threads + CALL_WORK / 2
+    steps, one_pass = _newton_steps(problem) + 4, data.pass_work + CALL_WORK / 2
     models = inf
     if geometry.size * loss.width <= most_size:
-        models = KeptGram(data).total_work(geometry.size, geometry.n_rows) * steps / 3 / threads
+        models = KeptGram(data).total_work(geometry.size, geometry.n_rows) * steps / 3
     if problem.penalty.smooth:
         models = min(models, _products_needed(problem) * one_pass)
         if geometry.n_rows <= min(geometry.size, most_size):
             models = min(models, row_space_work(geometry) * steps / 3 + 3 * steps * one_pass)
         if loss.width > 1 and geometry.size * (loss.width / 6 + 5 / 6) ** 0.5 <= most_size:
             models = min(models, 2 * class_blocks_work(data, geometry.size) + 40 * one_pass)
-    return steps * (2 * one_pass + 4 * CALL_WORK) + models
+    # Only a whole matrix from dense rows has all of BLAS's speed.
+    slowness = 2 if geometry.sparse or problem.penalty.selects else 1
+    return steps * (2 * one_pass + 8 * CALL_WORK) + slowness * models
 
 
 def interior_work(problem: Problem, most_size: float) -> float:
     """Newton's method with a barrier; infinite where it does not apply."""
     loss, geometry = problem.loss, problem.geometry
-    kinked = loss.piecewise and not loss.quadratic and problem.penalty.unit_norms is None
-    if not kinked or min(geometry.n_rows, geometry.size) > most_size:
+    if loss.quadratic or not loss.piecewise or problem.penalty.coordinatewise is None:
+        return inf
+    if problem.data.block is None or min(geometry.n_rows, geometry.size) > most_size:
         return inf
     vectors = 400 * (geometry.n_rows + geometry.size) + 8 * CALL_WORK
     return 20 * (equations_work(geometry) + 16 * problem.data.pass_work + vectors)

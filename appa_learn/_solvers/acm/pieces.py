@@ -48,6 +48,7 @@ def pieces_of(problem: Problem) -> Pieces:
 
     # An insensitive loss has a term for each side.
     zone = loss.insensitivity
+    sides: list[tuple[Array | float, ...]]
     sides = [(y + zone, upper, 0.0), (y - zone, 0.0, lower)] if zone else [(y, upper, lower)]
     at, moduli = np.arange(len(rows)), loss.modulus / weights
     losses = np.hstack(

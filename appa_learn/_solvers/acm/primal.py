@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import Any
 
 from ..._problem import Problem, RowState, rowwise
 from ..._problem.arrays import Array
 from ..._problem.caching import cached_property
+from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block
 from ..run import Context, PrimalRun, Run
+from .costs import interior_work
 from .flow_sweeps import FlowPlanner
 from .fused import FusedPlanner
+from .interior import InteriorRun
 from .line_search import Line
 from .planner import Planner
 from .proximal import ProximalPlanner
@@ -20,6 +24,8 @@ from .settings import Settings
 MOST_CAUTION = 0.3
 # A smaller share would change no step.
 _LEAST_CAUTION = 1e-3
+# A fit that has cost this share of what the barrier method would is mostly still far from its end.
+_PATIENCE = 0.5
 
 
 def _toward_labels(block: Block, state: RowState, share: float) -> RowState:
@@ -55,6 +61,10 @@ class ACMRun(PrimalRun):
         self._promised = 0.0
         self._caution = 0.0 if context.warm else MOST_CAUTION
         self._gains: list[float] = []
+        # The work after which the barrier method takes over.
+        self._patience = inf
+        if self.second_order and not context.single_passes:
+            self._patience = _PATIENCE * interior_work(problem, settings.most_size)
 
     @cached_property
     def planner(self) -> Planner | ProximalPlanner | FlowPlanner:
@@ -119,6 +129,21 @@ class ACMRun(PrimalRun):
         if len(self._gains) > 4 and 1e-3 > gain > 0.02 * self._gains[-5]:
             gram.improve()
             self._gains.clear()
+
+    def successor(self, error: float, target: float) -> Run | None:
+        self._patience -= CALL_WORK
+        if self.work <= self._patience:
+            return None
+        kind, problem, context, settings = type(self), self.problem, self.context, self.settings
+
+        def resume(x: Array) -> Run:
+            context.warm, context.inherited = True, {}
+            run = kind(problem, x, context, settings)
+            run._patience = inf
+            return run
+
+        context.note("acm: a barrier now smooths the kinks, as the pieces change too slowly")
+        return InteriorRun(problem, self.x, context, resume)
 
     def leave(self) -> dict[str, Any]:
         left = super().leave() | {"solver": self.name}
