@@ -10,6 +10,7 @@ threads would spin beside the first's.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,9 @@ class Submatrix:
         out = np.empty(shape, dtype=np.float32)
         length = len(rows) if self.design.transposed else 256
         for chunk in _chunks(len(rows), length):
-            out[:, chunk] = self.dense(rows[chunk], factors[chunk], np.float32).T
+            part = self.dense(rows[chunk], factors[chunk], np.float32).T
+            copy = partial(_copy_rows, part, out[:, chunk])
+            self.design.threads.over_rows(copy, len(out), part.size)
         return out
 
     def _sparse_columns(self, rows: Array, factors: Array) -> tuple[Array, Array, Array]:
@@ -139,6 +142,10 @@ class Submatrix:
         blocks[:, classes, :, classes] = 0
         blocks[:, classes, :, classes] = -blocks.sum(axis=3).transpose(1, 0, 2)
         return blocks.reshape(size * width, -1)
+
+
+def _copy_rows(source: Array, out: Array, start: int, stop: int) -> None:
+    out[start:stop] = source[start:stop]
 
 
 def _chunks(length: int, step: int) -> list[slice]:
