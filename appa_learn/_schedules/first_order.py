@@ -197,4 +197,6 @@ class SaddleTuner(Tuner):
         primal = inner(sub.weights * move, move)
         dual = sub.modulus * self.run.data.total(rowwise.dual_distance, duals, base)
         if primal > 0 and dual > 0:
-            self._set_weight(self.weight * min(max((dual / primal) ** 0.25, 0.25), 4.0))
+            # Restarts get ever rarer, so a long wait must allow a large change.
+            most = max(len(self._moves), 4.0)
+            self._set_weight(self.weight * min(max((dual / primal) ** 0.25, 1 / most), most))

@@ -10,6 +10,7 @@ from .._problem import Problem, StageProblem, rowwise
 from .._problem.arrays import Array, inner
 from .._problem.caching import cached_property
 from .._problem.dataset import Block
+from .acm.curvature import curvature_summary
 from .base import Solver
 from .batches import Batch, Iterate, largest_row_norm
 from .checks import check_count, check_positive
@@ -22,6 +23,8 @@ from .run import Context, Run
 _MOST_PASSES, _MOST_PASSES_AT_GIVEN_THETA = 1000, 16
 # A sweep that holds lowers the curvature that the next allows for by this factor, down to a floor.
 _EASING, _LEAST_STEEPNESS = 0.98, 0.1
+# The floor costs a pass, and is measured after every so many sweeps.
+_SWEEPS_PER_FLOOR = 8
 
 
 class ASDCA(Solver):
@@ -100,7 +103,8 @@ class ASDCARun(DualRun):
     ) -> None:
         super().__init__(problem, x, context)
         self.batch_size, self._rule = batch_size, theta
-        self._theta = 1.0
+        self._theta = self._floor = 1.0
+        self._sweeps = 0
         # Momentum makes up for part of the crowding, if a step takes a few passes.
         self.condition_per_step = min(0.5, 8 * self.batch_condition(batch_size))
         # Up to this condition, passes grow only as its root: see `_bold_theta`.
@@ -112,8 +116,7 @@ class ASDCARun(DualRun):
         super().begin(subproblem, from_centre)
         self._lag = self.x - subproblem.primal(self.unshrunk)
         if self._rule == "auto":
-            # The theorem's potential lets the dual fall while the primal catches up.
-            self._allowed = self._dual_value() - 4 * inner(subproblem.ridge * self._lag, self._lag)
+            self._allowed = self._lowest_dual()
         elif self._rule == "theorem":
             worst = self._largest_row_norm()
             self.count(1)
@@ -134,8 +137,24 @@ class ASDCARun(DualRun):
     def measure_steepness(self) -> None:
         """Each `step` has done so."""
 
+    def _ease(self) -> None:
+        """Steps that are somewhat too long can circle unseen, so the mean curvature is a floor."""
+        sub, self._sweeps = self.subproblem, self._sweeps + 1
+        if self._sweeps % _SWEEPS_PER_FLOOR == 0 and not self.problem.loss.quadratic:
+            mean = self.data.total(curvature_summary, sub.evaluate(self.x).state, None)[0]
+            self._floor = min(max(4 * mean * sub.modulus, _LEAST_STEEPNESS), 1.0)
+            self.count(1)
+        self.steepness = max(_EASING * self.steepness, self._floor)
+
     def _dual_value(self) -> float:
         return self.subproblem.dual_value(self.state, self.subproblem.loss_gradient(self.unshrunk))
+
+    def _lowest_dual(self) -> float:
+        """The theorem's potential lets the dual fall while the primal catches up."""
+        ridge, x = self.subproblem.ridge, self.unshrunk
+        lowest = self._dual_value() - 4 * inner(ridge * self._lag, self._lag)
+        # The last term is what cancels in `loss_gradient`, which a large weight makes large.
+        return lowest - 1e-12 * (abs(lowest) + self.data.null_loss + inner(ridge * x, x) / 100)
 
     def step(self) -> float:
         before = self.duals(), self.unshrunk.copy(order="K")
@@ -147,14 +166,12 @@ class ASDCARun(DualRun):
         if self._rule != "auto" and not bounded:
             raise ValueError(f"ASDCA diverged with theta={self._rule}. Use 'auto'.")
         if self._rule == "auto":
-            allowed = self._allowed - 1e-12 * (abs(self._allowed) + self.data.null_loss)
-            if not (bounded and self._dual_value() >= allowed):
+            if not (bounded and self._dual_value() >= self._allowed):
                 self.steepness *= 2
                 (self.state, self.unshrunk), self._lag = before, self.problem.zeros()
                 self.moved()
                 return np.inf
-            least = 1.0 if self.problem.loss.quadratic else _LEAST_STEEPNESS
-            self.steepness = max(_EASING * self.steepness, least)
+            self._ease()
         self.moved()
         # Where the duals' point is exactly zero, the average is on its way there.
         at_zero = (self.x == 0) & (not self.problem.penalty.smooth)

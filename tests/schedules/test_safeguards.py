@@ -73,3 +73,15 @@ def test_asdca_on_a_raw_column_that_nearly_separates_the_classes():
     settings = {"loss": "log_loss", "alpha": 0.005, "l1_ratio": 0}
     model = APPAClassifier(solver="asdca", random_state=0, **settings).fit(X, y)
     assert_quick_and_certified(model, cvxpy_minimum(X, y, **settings), 300)
+
+
+@pytest.mark.parametrize("solver", ["sdca", "apcg", "asdca"])
+def test_weight_and_smoothing_follow_residuals_far_below_the_targets(solver):
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((100, 8)), rng.standard_normal(100)
+    # An exact linear term changes no residual, and the minimum scales with the noise.
+    terms = {"loss": "quantile", "quantile": 0.9, "alpha": 0, "l1_ratio": 0}
+    minimum = 1e-7 * cvxpy_minimum(X, noise, **terms)
+    model = APPARegressor(solver=solver, random_state=0, max_iter=300, **terms)
+    assert model.fit(X, X.sum(axis=1) + 1e-7 * noise).converged_
+    assert model.objective_ == pytest.approx(minimum, rel=2e-4)

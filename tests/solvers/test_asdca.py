@@ -5,12 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from appa_learn import AdaptSmoothSVC
 from appa_learn._problem import Design, LocalData, Problem, elastic_net
 from appa_learn._schedules import DualAPPA
 from appa_learn._solvers import ASDCA, asdca
+from tests import reference
 from tests.kernels import plain
 from tests.problem.cases import Case
-from tests.solvers.fitting import STORAGES, assert_optimal, begin, fit
+from tests.solvers.fitting import STORAGES, assert_optimal, assert_quick_and_certified, begin, fit
 
 N = 200
 
@@ -26,6 +28,17 @@ def test_each_batch_size_reaches_the_optimum(batch_size, storage, terms):
 def test_the_theorems_theta_reaches_the_optimum():
     case = Case("log_loss", "l2")
     assert_optimal(case, fit(case.problem(), ASDCA(20, "theorem"), DualAPPA))
+
+
+def test_long_steps_do_not_circle_on_correlated_columns_that_separate_the_classes():
+    rng = np.random.default_rng(0)
+    factors = rng.standard_normal((60, 3))
+    X = factors @ rng.standard_normal((3, 100)) + 0.5 * rng.standard_normal((60, 100))
+    y = np.sign(factors[:, 0])
+    minimum = reference.cvxpy_minimum(X, y, loss="squared_hinge", alpha=1 / 60, l1_ratio=0)
+    model = AdaptSmoothSVC(solver="asdca", random_state=0).fit(X, y)
+    assert model.history_["passes"][-1] < 8000
+    assert_quick_and_certified(model, minimum, 200)
 
 
 @pytest.fixture
