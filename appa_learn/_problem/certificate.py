@@ -69,7 +69,7 @@ class Certificate:
         # The rounding error that the latest bound allows for.
         self.rounding = 0.0
         self._spent = 0.0
-        self._shortfall = 1.0
+        self._shortfall = self._last_correlation = 1.0
         self._failures, self._retry_at = 0, 1.0
 
     @cached_property
@@ -165,6 +165,10 @@ class Certificate:
         if not self.problem.penalty.has_conjugate:
             return False
         if status.estimate * self._shortfall > status.target or self.correlation > self._retry_at:
+            return True
+        # A solver that gains two digits a stage balances the duals sooner than products would.
+        last, self._last_correlation = self._last_correlation, self.correlation
+        if LEAST_CORRELATION / 100 < self.correlation < last / 100:
             return True
         problem, bound, pass_work = self.problem, self.lower_bound, self.problem.data.pass_work
         limit = _ITERATIVE_MULTIPLE * status.work + _ITERATIVE_PASSES * (pass_work + CALL_WORK)

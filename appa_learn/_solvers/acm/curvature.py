@@ -8,7 +8,7 @@ from ..._problem import RowState
 from ..._problem.arrays import Array, draw_seed, inner
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block, Dataset
-from ..._problem.gram import BLAS_SPEED, curvature_matrix, row_gram_work
+from ..._problem.gram import BLAS_SPEED, back_substitute, curvature_matrix, factorise, row_gram_work
 
 # Rows sampled for each coordinate, when all would cost too much.
 _ROWS_PER_COORDINATE = 8
@@ -39,6 +39,7 @@ class KeptGram:
         self._boost = 1.0
         self._single = False
         self._cheap = True
+        self._factored: tuple[Array, Array] | None = None
 
     @property
     def jitter(self) -> float:
@@ -88,11 +89,21 @@ class KeptGram:
         rate = np.inf if rows == n_curved else rows / mean
         dtype = np.float32 if self._single else np.float64
         seed = 0 if rate == np.inf else draw_seed(rng)
+        self._factored = None
         self.matrix = self.data.total(curvature_matrix, state, columns, rate, seed, dtype)
         self.columns, self._state = columns, state
         self.exact = rate == np.inf and not self._single
         self._cheap = self.exact and work <= self.data.pass_work + 10 * CALL_WORK
         return work
+
+    def solve(self, ridge: Array, right: Array) -> tuple[Array, float]:
+        """With the matrix plus a diagonal; also the work. A factor is kept while they last."""
+        work, leeway = float(len(right) ** 2), self.jitter * self.matrix.diagonal()
+        if self._factored is None or (np.abs(ridge - self._factored[1]) > leeway).any():
+            self._factored = None
+            self._factored = factorise(self.matrix, ridge, self.jitter)[0], ridge.copy()
+            work *= 1 + len(right) / 3 / BLAS_SPEED
+        return back_substitute(self._factored[0], right), work
 
     def correct(self, move: Array, gradient_change: Array) -> None:
         """The BFGS update, which teaches a sampled or stale matrix what the last step saw."""
@@ -100,7 +111,11 @@ class KeptGram:
             return
         applied = self.matrix @ move
         seen, expected = inner(move, gradient_change), inner(move, applied)
+        missed = applied - gradient_change
+        if inner(missed, missed) <= 1e-6 * inner(applied, applied):
+            return
         if 1e-3 * expected < seen < 1e3 * expected:
+            self._factored = None
             pair = np.array([gradient_change / seen**0.5, applied / expected**0.5])
             self.matrix += (pair.T * [1, -1]) @ pair
 

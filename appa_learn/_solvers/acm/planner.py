@@ -13,7 +13,7 @@ from ..._problem import RowState, StageProblem
 from ..._problem.arrays import Array
 from ..._problem.certificate import CALL_WORK
 from ..._problem.dataset import Block
-from ..._problem.gram import BLAS_SPEED, Submatrix, back_substitute, factorise, sample_rows
+from ..._problem.gram import Submatrix, sample_rows
 from ..._problem.statistics import as_rows
 from ..._problem.threads import Threads
 from ..run import Run
@@ -176,9 +176,9 @@ class Planner:
         self.run.count(0, self.gram.refresh(state, columns, constant, self.context.rng))
         matrix, size = self.gram.matrix, terms.shape[1]
         if self.problem.penalty.smooth and not self.by_rule:
-            factor, _ = factorise(matrix, terms[2], self.gram.jitter)
-            self.run.count(0, size**3 / 3 / BLAS_SPEED)
-            return terms[0] - back_substitute(factor, terms[1])
+            move, work = self.gram.solve(terms[2], terms[1])
+            self.run.count(0, work)
+            return terms[0] - move
         model = QuadraticModel(GramCurvature(matrix), terms, self.context.rng)
 
         def block_matrix(slots: Array, chosen: Array) -> Array:
