@@ -47,6 +47,8 @@ class PenaltyTerm(ABC):
     never penalised. An array that describes the penalty is a column of that length. Solvers count
     the quadratic part among their smooth terms, and reach h through its proximal map.
 
+    A `pull` is minus the loss's gradient, in the shape of x: what the penalty must hold against.
+
     The defaults below suit an h that is positively homogeneous, as a norm or a sign constraint is.
     """
 
@@ -82,7 +84,10 @@ class PenaltyTerm(ABC):
 
     @property
     def selects(self) -> bool:
-        """Whether h penalises anything, and at some finite strength sets all of that to zero."""
+        """Whether h penalises anything, and at some finite strength sets all of that to zero.
+
+        A norm must say so: otherwise `feasible_scales` takes every pull for feasible.
+        """
         return False
 
     @property

@@ -124,7 +124,7 @@ def run_schedule(
     observer: Observer | None = None,
 ) -> Solution:
     """Minimise `problem`. However it stops, it returns the best point, with a true gap."""
-    return _Fit(problem, schedule, knobs, solver, limits, rng, start, observer).complete()
+    return _Loop(problem, schedule, knobs, solver, limits, rng, start, observer).complete()
 
 
 def _first_point(
@@ -143,7 +143,9 @@ def _first_point(
     return x, problem.first_objective(x), None
 
 
-class _Fit:
+class _Loop:
+    """One solve. `complete` runs a stage, checks it, records it, and prepares the next."""
+
     def __init__(
         self,
         problem: Problem,

@@ -1,4 +1,4 @@
-"""Solving in a better basis, and reporting in the caller's."""
+"""The way into the schedules: solve in a better basis, if any, and report in the caller's."""
 
 from __future__ import annotations
 
@@ -50,6 +50,7 @@ def solve(
     ) -> Solution:
         return run_schedule(problem, schedule, knobs, solver, limits, rng, start, observer)
 
+    # Most fits are one `run`. The rest is for a hinge that separates; see `hard_margin.py`.
     automatic = is_automatic(problem, schedule, knobs)
     least = vanishing_objective(problem, limits.tol) if automatic else 0.0
     watchful = replace(limits, least_objective=least) if least else limits

@@ -31,6 +31,7 @@ class StoppingRule:
         self.x, self.objective = x, objective
         # An estimate of the gap that needs no extra pass; see `Certificate.inspect`.
         self.estimate = objective
+        # The reason for which the fit may stop now, if any.
         self.verdict: str | None = None
         self._last: Candidate | None = None
         self._idle_checks = self._checks = 0
@@ -38,6 +39,7 @@ class StoppingRule:
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
         if problem.loss.accurate_near_zero and not any_of(problem.free[:-1]):
             self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
+        # Whether the best point has stopped moving, to rounding.
         self.still = False
         self._lag = self._reviewed_work = 0.0
 

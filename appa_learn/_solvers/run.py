@@ -30,7 +30,7 @@ class Context:
     warm: bool = False
     # Whether steps must be single passes, because the user counts them.
     single_passes: bool = False
-    # Whether the user has set the proximal weight.
+    # Whether the user has set the proximal weight. ACM's parameter of this name is another matter.
     as_printed: bool = False
     # How many solves on this data are still to come, this one included.
     n_solves: int = 1

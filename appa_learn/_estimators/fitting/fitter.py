@@ -58,6 +58,7 @@ class Fitter:
         self._weights = read_weights(spec.penalty_weights, "penalty_weights", n_features, "feature")
         self._bounds = read_bounds(spec.bounds, spec.positive, n_features)
         self._entropy = draw_entropy(spec.random_state)
+        # The module whose `solve` and `solve_path` do the work.
         self._backend: Any = _schedules
         self.n_threads = 1
         if not isinstance(sample, LocalSample):

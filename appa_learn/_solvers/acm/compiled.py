@@ -33,7 +33,7 @@ def is_compiled(problem: Problem, settings: Settings) -> bool:
 
 
 class CompiledACMRun(ACMRun):
-    """A schedule that sets every coordinate's weight itself still takes single steps in Python."""
+    """Offers `NewtonSchedule` a `kernel`. Under any other schedule it steps as `ACMRun` does."""
 
     manner = "compiled, on a copy of the columns that it works on"
 

@@ -1,4 +1,4 @@
-"""The choice between ACM's general path and its compiled case."""
+"""The choice between ACM's compiled run and the one that takes its steps in Python."""
 
 from __future__ import annotations
 
