@@ -66,6 +66,20 @@ class Penalty(BaseEstimator):
         return CustomTerm(self, n_features, 1.0)
 
 
+class BuiltInPenalty(Penalty):
+    """A penalty with a `_term` of its own, from which its public methods follow."""
+
+    def value(self, w: Array) -> float:
+        """Return the penalty of the coefficients w, which have a row for each feature."""
+        return self._term(len(w)).value(_point(w))
+
+    def prox(self, w: Array, step: float) -> Array:
+        """Return the v that minimises ``step * value(v) + sum((v - w)**2) / 2``."""
+        term = self._term(len(w)).scaled(step)
+        shrinkage = 1 / (1 + term.ridge)
+        return term.prox(shrinkage * _point(w), shrinkage)[:-1].reshape(np.shape(w))
+
+
 def check_term_weights(penalty: Penalty) -> tuple[float, float]:
     """The `l1` and `l2` of a penalty that has them."""
     for name in ("l1", "l2"):
@@ -176,3 +190,9 @@ class CustomTerm(PenaltyTerm):
 
 def _coefficients(x: Array) -> Array:
     return (x[:-1, 0] if x.shape[1] == 1 else x[:-1]).copy()
+
+
+def _point(w: Array) -> Array:
+    """The x of these coefficients and an intercept of zero."""
+    rows = np.asarray(w, dtype=np.float64).reshape(len(w), -1)
+    return np.vstack([rows, np.zeros_like(rows[:1])])

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._kernels.group_norms import group_thresholds, shrink_groups
 from .arrays import Array, inner
 from .caching import cached_property
-from .custom_penalty import Penalty, check_term_weights
+from .custom_penalty import BuiltInPenalty, check_term_weights
 from .penalty import Coordinatewise, GroupNorms, PenaltyTerm
 
 
-class GroupLasso(Penalty):
+class GroupLasso(BuiltInPenalty):
     """A penalty that keeps or drops whole groups of coefficients (Yuan and Lin, 2006).
 
     It is ``sum_g weights_g ||w_g|| + l1 sum_j |w_j| + l2 sum_j w_j^2 / 2``, where ``||w_g||`` is
@@ -72,7 +72,9 @@ def _labels(groups: Any, n_features: int) -> Array:
     """Each column's place among the sorted labels."""
     try:
         given = np.asarray(groups)
-        missing = (given != given).any()
+        # Among strings, NumPy would make a NaN the label "nan".
+        items = np.asarray(groups, dtype=object) if given.dtype.kind == "U" else given
+        missing = (items != items).any()
         labels = np.unique(given, return_inverse=True)[1]
     except (TypeError, ValueError):
         raise ValueError(

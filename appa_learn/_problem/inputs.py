@@ -210,7 +210,9 @@ def read_targets(y: Any) -> np.ndarray:
             return values
     try:
         return check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
+        if isinstance(error, ValueError) and "could not convert" not in str(error):
+            raise
         raise ValueError(f"y must be an array of numbers: {error}") from error
 
 

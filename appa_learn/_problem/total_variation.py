@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, inner
 from .caching import cached_property
-from .custom_penalty import Penalty, check_term_weights
+from .custom_penalty import BuiltInPenalty, check_term_weights
 from .elastic_net import elastic_net
 from .graph import Graph, on_nodes
 from .penalty import PenaltyTerm
@@ -24,7 +24,7 @@ _NEGLIGIBLE_NOISE = 1e-10
 _SLACK = 0.5
 
 
-class TotalVariation(Penalty):
+class TotalVariation(BuiltInPenalty):
     """A penalty that makes neighbouring coefficients equal (Rudin, Osher and Fatemi, 1992).
 
     It is ``sum_(i, j) |w_i - w_j| + l1 sum_j |w_j| + l2 sum_j w_j^2 / 2``, where i and j are

@@ -2,6 +2,7 @@
 
 import pickle
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
@@ -11,9 +12,10 @@ from sklearn.model_selection import GridSearchCV
 
 import appa_learn
 from appa_learn import APPAClassifier, APPARegressor, APPARegressorCV, regularization_path
-from appa_learn.penalties import GroupLasso
+from appa_learn.penalties import GroupLasso, TotalVariation
 from tests.estimators.support import ESTIMATORS, assert_close, assert_same_model, load, small
-from tests.problem.structured import GROUPS, WEIGHTS, CertifiedNorm, Norm
+from tests.problem.structured import GROUPS, PENALTIES, WEIGHTS, CertifiedNorm, Norm
+from tests.reference import solve_closely
 
 APPA_CLASSES = [cls for cls in ESTIMATORS if "APPA" in cls.__name__]
 
@@ -24,6 +26,30 @@ def test_every_appa_class_takes_a_penalty_object(cls):
     model.set_params(**({"alpha": 0.1} if "alpha" in model.get_params() else {})).fit(X, y)
     assert model.converged_ and model.dual_gap_ <= model.tol * model.objective_
     assert_close(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X), 0)
+
+
+@pytest.mark.parametrize("shape", [(10,), (10, 2)])
+@pytest.mark.parametrize(
+    ("name", "penalty"),
+    [
+        ("ridged_groups", GroupLasso(GROUPS, WEIGHTS, l1=0.2, l2=0.5)),
+        ("sparse_grid", TotalVariation((2, 5), l1=0.3)),
+    ],
+)
+def test_a_built_in_penalty_has_a_value_and_a_proximal_step(name, penalty, shape):
+    w, value = np.random.default_rng(0).standard_normal(shape), PENALTIES[name][1]
+    W = w.reshape(10, -1)
+    assert_close(penalty.value(w), value(cp.Constant(W)).value, 1e-12)
+    V = cp.Variable(W.shape)
+    solve_closely(0.3 * value(V) + cp.sum_squares(V - W) / 2)
+    assert_close(penalty.prox(w, 0.3), V.value.reshape(shape), 1e-5)
+    assert_close(penalty.prox(w, 0.0), w, 1e-15)
+
+
+def test_only_a_penalty_object_has_parameters_to_set():
+    with pytest.raises(ValueError, match="penalty__l1.*penalty=None"):
+        APPARegressor().set_params(penalty__l1=1.0)
+    assert APPARegressor().set_params(penalty=GroupLasso(), penalty__l1=1.0).penalty.l1 == 1
 
 
 def test_a_penalty_without_a_conjugate_reaches_the_optimum_and_claims_no_gap():
@@ -130,6 +156,7 @@ def test_cross_validation_of_groups_agrees_with_a_grid_search():
         ({"groups": [0, 1]}, "each of the 10 columns"),
         ({"groups": [[0, 1], [2]]}, "one label for each column"),
         ({"groups": [np.nan] * 10}, "NaN"),
+        ({"groups": ["a", np.nan] * 5}, "NaN"),
         ({"groups": GROUPS, "weights": [1, 2]}, "each of the 5 groups"),
         ({"groups": GROUPS, "weights": -WEIGHTS}, "at least 0"),
         ({"l1": -1}, "`l1` must be"),

@@ -152,6 +152,12 @@ def test_an_unusable_column_is_named(frame, column):
         model.predict(bad)
 
 
+def test_text_in_a_regressors_target_is_blamed_on_y():
+    model, X, y = small(APPARegressor)
+    with pytest.raises(ValueError, match="y must be an array of numbers.*high"):
+        model.fit(X, ["high"] * len(y))
+
+
 def test_solver_options_need_a_chosen_solver():
     with pytest.raises(ValueError, match="solver__batch_size.*auto"):
         small(APPARegressor)[0].set_params(solver__batch_size=4)

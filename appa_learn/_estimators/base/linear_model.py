@@ -176,6 +176,13 @@ class LinearModel(CallbackSupport, BaseEstimator):
                     'for example solver="asdca" or solver=ACM().'
                 )
             params["solver"] = resolve_solver(solver)
+        nested = [name for name in params if name.startswith("penalty__")]
+        penalty = params.get("penalty", getattr(self, "penalty", None))
+        if nested and "penalty" in self._defaults and not hasattr(penalty, "set_params"):
+            raise ValueError(
+                f"{nested[0]} cannot be set while penalty={penalty!r}. Only an object from "
+                "appa_learn.penalties has parameters."
+            )
         return super().set_params(**params)
 
     def __sklearn_is_fitted__(self) -> bool:

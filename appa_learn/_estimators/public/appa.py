@@ -65,8 +65,8 @@ class APPARegressor(LinearRegressor):
         Share of the L1 norm in the penalty: 0 is ridge, 1 is the Lasso.
     penalty : "l1", "l2", penalty object or None, default=None
         None is the elastic net that `l1_ratio` and `penalty_weights` describe, and the names are
-        its two ends. An object from :mod:`appa_learn.penalties` is the whole penalty, so it takes
-        neither of those, nor limits.
+        its two ends, whatever `l1_ratio` is. An object from :mod:`appa_learn.penalties` is the
+        whole penalty, so it takes neither of those, nor limits.
     epsilon : float, default=0.1
         Where the Huber loss turns linear, or how large a residual the epsilon-insensitive losses
         ignore.
