@@ -11,7 +11,7 @@ from benchmarks.race import Race, pose
 from benchmarks.races import RACES
 from benchmarks.tables import Table, number, publish
 
-REPEATS = 2
+REPEATS = 3
 _RACES = (
     *("ridge-wordnet", "lasso-wordnet", "logistic-wordnet", "l1-logistic-wordnet", "svm-wordnet"),
     *("logistic-flights", "logistic-tails", "multinomial-wordnet", "logistic-fashion"),
