@@ -41,12 +41,12 @@ class Basis:
 
     def __init__(self, problem: Problem, parts: list[Substitution], null: Array | None) -> None:
         self.problem, self._parts, self._null = problem, parts, null
-        replaced = np.zeros(problem.geometry.size - 1, dtype=bool)
-        for part in parts:
-            replaced[part.columns] = True
-        self._kept = np.flatnonzero(~replaced)
-        self._edges = np.cumsum([len(self._kept), *(len(part.ridge) for part in parts)])
-        self.rebased = self._restate() if parts else problem
+        self.rebased = problem
+        if parts:
+            replaced = np.concatenate([part.columns for part in parts])
+            self._kept = np.delete(np.arange(problem.geometry.size - 1), replaced)
+            self._edges = np.cumsum([len(self._kept), *(len(part.ridge) for part in parts)])
+            self.rebased = self._restate()
 
     def _restate(self) -> Problem:
         data = self.problem.data.with_features(partial(_new_features, self._kept, self._parts))
@@ -104,7 +104,7 @@ class Basis:
             short = self._shortened(model, self._null)
             short_losses = self._losses(short)
             slack = _SHORTENING_SLACK * (losses + _SHORTENING_SLACK * self.problem.data.loss_scale)
-            if (short_losses <= losses + slack).all():
+            if largest(short_losses - losses - slack) <= 0:
                 model, losses = short, short_losses
         return model[:-1], model[-1], losses
 
@@ -142,7 +142,7 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
         return None
 
     data, parts, block = problem.data, [], problem.data.block
-    least_norm = problem.least_norm and problem.penalty.smooth and not ridge.any()
+    least_norm = problem.least_norm and problem.penalty.smooth and not any_of(ridge)
     if wide and block is not None:
         solves = n_solves * problem.loss.width
         for group in (eligible & (ridge == 0), eligible & (ridge > 0)):
@@ -226,7 +226,7 @@ def _mean_losses(block: Block, models: Array, offset: float, cancelling: list[Ar
         else:
             x[-1] -= offset
         x[-1] += design.geometry.mean @ x[:-1]
-        z = z + design.margins(x)
+        z = z + design.margins(x) if len(columns) else design.margins(x)
         losses += [block.loss_value(z[:, k : k + width].copy()) for k in range(0, len(z.T), width)]
     return np.array(losses)
 

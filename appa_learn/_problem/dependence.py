@@ -94,7 +94,7 @@ class _Suspects:
         self.own = order[rank:], np.arange(len(columns) - rank)
         self.combinations = np.zeros((len(columns), len(columns) - rank))
         self.combinations[self.own] = 1
-        self._correct(gram.take(order[rank:], axis=1))
+        self._correct(self.combinations, gram.take(order[rank:], axis=1))
 
     def unstandardised(self, combinations: Array) -> Array:
         x = np.zeros((self._data.geometry.size, combinations.shape[1]))
@@ -106,19 +106,23 @@ class _Suspects:
 
         They come from X itself, since a Gram matrix squares them.
         """
-        for left in range(_REFINEMENTS, -1, -1):
-            x = self.unstandardised(self.combinations)
-            found = np.sqrt(self._data.total(_mean_squares, x))
-            allowed = _ARITHMETIC_ERROR * np.hypot.reduce(self.combinations)
-            if not (left and any_of(found > allowed)):
+        data, combinations = self._data, self.combinations
+        found = data.total(_mean_squares, self.unstandardised(combinations)) ** 0.5
+        allowed = _ARITHMETIC_ERROR * np.hypot.reduce(combinations)
+        for _ in range(_REFINEMENTS):
+            if not any_of(doubtful := found > allowed):
                 break
-            self._correct(self._data.total(_products, x)[self._columns] / self._spread)
+            own = combinations[:, doubtful]
+            products = data.total(_products, self.unstandardised(own))
+            self._correct(own, products[self._columns] / self._spread)
+            combinations[:, doubtful] = own
+            found[doubtful] = data.total(_mean_squares, self.unstandardised(own)) ** 0.5
         return found, allowed
 
-    def _correct(self, products: Array) -> None:
+    def _correct(self, combinations: Array, products: Array) -> None:
         if len(self._independent) and products.size:
             chosen = self._independent
-            self.combinations[chosen] -= lapack.dpotrs(self._factor, products[chosen])[0]
+            combinations[chosen] -= lapack.dpotrs(self._factor, products.take(chosen, axis=0))[0]
 
 
 def _gram_of_every(block: Block, step: int, columns: Array) -> tuple[Array, int]:
