@@ -6,7 +6,7 @@
 # probability, and for the multinomial loss u plus the label's indicator is a distribution.
 # A Tweedie loss of power p has the derivative u = e^(a z) - y e^(-b z), with a = 2 - p, b = p - 1.
 
-from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, log1p
+from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, log1p, sqrt
 
 from .rows cimport clamp, shrink
 
@@ -168,49 +168,59 @@ cdef inline double capped_exp(double t) noexcept nogil:
     return exp(min(t, <double> LARGEST_EXPONENT))
 
 
-cdef inline double box_cox(double rate, double t, double grown) noexcept nogil:
-    """(e^(rate t) - 1) / rate, given e^(rate t)."""
-    if rate == 0:
-        return t
-    return (expm1(rate * t) if fabs(rate * t) < 0.1 else grown - 1) / rate
+cdef inline double past_cap(double t) noexcept nogil:
+    """Times `capped_exp(t)`, what its tangent adds. Without that, a loss would not stay convex."""
+    return max(t - LARGEST_EXPONENT, 0)
+
+
+cdef inline double box_cox(double rate, double t, double unit, double exponent) noexcept nogil:
+    """unit (e^(rate t) - 1) / rate, where unit e^(rate t) is e^exponent."""
+    if fabs(rate * t) < 0.1:
+        return unit * (expm1(rate * t) / rate if rate else t)
+    return (capped_exp(exponent) * (1 + past_cap(exponent)) - unit) / rate
 
 
 cdef inline double tweedie_terms(
     double power, double y, double z, double* u, double* curvature, bint valued
 ) noexcept nogil:
     """Values are taken relative to y, so that a close fit to large targets keeps its digits."""
-    cdef double a = 2 - power, b = power - 1, rising, falling, t, unit
+    cdef double a = 2 - power, b = power - 1, rising = capped_exp(a * z) if a else 1
     if y == 0 or power == 1:
-        rising = capped_exp(a * z)
         u[0], curvature[0] = rising - y, a * rising
+        rising *= 1 + past_cap(a * z)
         if y == 0 or not valued:
             return rising / a
-        return u[0] - y * (log1p(u[0] / y) if fabs(u[0]) < 0.5 * y else z - log(y))
-    t = z - log(y)
-    unit = exp(a * (z - t)) if a else 1
-    rising, falling = capped_exp(a * t) if a else 1, capped_exp(-b * t)
-    u[0], curvature[0] = unit * (rising - falling), unit * (a * rising + b * falling)
-    return unit * (box_cox(a, t, rising) - box_cox(-b, t, falling)) if valued else 0
+        return rising - y - y * (log1p(u[0] / y) if fabs(u[0]) < 0.5 * y else z - log(y))
+    cdef double origin = log(y), t = z - origin, falling = capped_exp(origin - b * z)
+    u[0], curvature[0] = rising - falling, a * rising + b * falling
+    if not valued:
+        return 0
+    cdef double unit = exp(a * origin) if a else 1
+    return box_cox(a, t, unit, a * z) - box_cox(-b, t, unit, origin - b * z)
 
 
 cdef inline double tweedie_margin(double power, double y, double u) noexcept nogil:
     """The z at which the derivative is u, for y > 0 and a power strictly between 1 and 2.
 
-    With t = |z - log y|, `rate t + log(1 - e^-t)` must equal log(|u| / y^a). That is concave in t,
-    so Newton's method rises to the root from the left.
+    With t = |z - log y| and v = |u| / y^a, `rate t + log(1 - e^-t)` must equal log v. That is
+    concave in t, so after its first step Newton's method rises to the root from the left. It starts
+    from the root at a rate of one half, 2 asinh(v / 2), where that step takes no logarithm.
     """
-    cdef double rate = 2 - power if u > 0 else power - 1, origin = log(y), rest, step
-    if u == 0:
-        return origin
-    cdef double level = log(fabs(u)) - (2 - power) * origin
-    cdef double t = max(log1p(capped_exp(level)), level / rate, 1e-300)
+    cdef double rate = 2 - power if u > 0 else power - 1, origin = log(y), rest, level
+    cdef double v = min(fabs(u) / exp((2 - power) * origin), 1e100)  # so that it has a square
+    cdef double half_growth = v / 2 + v * v / (4 + 2 * sqrt(v * v + 4))  # e^(t / 2) - 1
+    cdef double t = 2 * log1p(half_growth), growth = v * (1 + half_growth)
+    cdef double step = t * (0.5 - rate) * growth / (rate * growth + 1)
     cdef int _iteration
-    for _iteration in range(100):
-        rest = -expm1(-t)
-        step = (level - rate * t - log(rest)) / (rate + (1 - rest) / rest)
-        t += step
-        if step <= 1e-9 * min(t, 1):
-            break
+    t += step
+    if fabs(step) > 1e-9 * min(t, 1) or v == 1e100:
+        level = log(fabs(u)) - (2 - power) * origin
+        for _iteration in range(100):
+            rest = -expm1(-t)
+            step = (level - rate * t - log(rest)) / (rate + (1 - rest) / rest)
+            t += step
+            if step <= 1e-9 * min(t, 1):
+                break
     return origin + copysign(t, u)
 
 

@@ -30,9 +30,13 @@ def _thrifty_settings(problem: Problem) -> Settings:
     return Settings(memory_limit=min(max(8.0 * problem.geometry.entries, 2**25), 2**30))
 
 
+def _sdca_takes(problem: Problem) -> bool:
+    return all(need.is_met(problem) for need in SDCARun.needs)
+
+
 def _sdca_work(problem: Problem) -> float:
-    """As the estimates of `acm/costs.py`."""
-    if not all(need.is_met(problem) for need in SDCARun.needs):
+    """As the estimates of `acm/costs.py`. Its rate goes by the largest curvature, if there is one."""
+    if not (_sdca_takes(problem) and problem.loss.bounded_curvature):
         return inf
     passes = (10 + 6 * problem.condition**0.5) * (1 if problem.penalty.smooth else 3)
     return passes * _sdca_pass_work(problem)
@@ -49,7 +53,7 @@ def _sdca_pass_work(problem: Problem) -> float:
 class Auto(Solver):
     def _start(self, problem: Problem, x: Array, context: Context) -> Run:
         settings = _thrifty_settings(problem)
-        if context.needs_dual and _sdca_work(problem) == inf:
+        if context.needs_dual and not _sdca_takes(problem):
             context.note("auto: acm on the dual, which takes every penalty")
             return DualACMRun(problem, x, context, settings)
         if context.needs_dual:

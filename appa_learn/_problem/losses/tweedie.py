@@ -24,10 +24,11 @@ class TweedieLoss(Loss):
     family = Family.TWEEDIE
     bounded_curvature = False
 
-    def __init__(self, power: float, mean: float = 1.0) -> None:
+    def __init__(self, power: float, mean: float = 1.0, has_zeros: bool = False) -> None:
         if isinstance(power, bool) or not (isinstance(power, Real) and 1 <= power <= 2):
             raise ValueError(f"`power` must be a number from 1 to 2, not {power!r}.")
         self._power, self.modulus = float(power), mean ** (power - 2)
+        self._has_zeros = has_zeros
         self._name = {1.0: "Poisson", 2.0: "Gamma"}.get(self._power, "Tweedie")
         self.error_name = f"Mean {self._name} deviance"
 
@@ -42,7 +43,7 @@ class TweedieLoss(Loss):
             raise ValueError(
                 f"Input y is too large or small for the {self._name} loss. Rescale it."
             )
-        return TweedieLoss(self._power, mean)
+        return TweedieLoss(self._power, mean, targets.lowest == 0)
 
     def _check_domain(self, lowest: float) -> None:
         if lowest < 0 or (lowest == 0 and self._power == 2):
@@ -54,8 +55,9 @@ class TweedieLoss(Loss):
         return Location(0.0, np.array([np.log(mean) if geometry.fit_intercept else 0.0]))
 
     def rounding_floor(self, typical_loss: float) -> float:
-        # Margins are right to 12 digits, and the loss is quadratic in their error.
-        return 1e-24 / self.modulus
+        # Margins are right to 12 digits, and the loss is quadratic in their error. But at a target
+        # of zero it is linear in a mean, which the other rows' rounding hides once it is tiny.
+        return (1e-15 if self._has_zeros else 1e-24) / self.modulus
 
     def unseparated(self, y: Array, z: Array) -> Array:
         return (y > 0) | (z[:, 0] >= 0)
