@@ -50,7 +50,10 @@ class NewtonSchedule(Schedule):
             return None
         share, steps = (-1.0, counted) if counted else (LAST_GAIN_SHARE, MOST_STEPS)
         steps = steps if smoothing or counted else 1
-        stage = kernel.stage(self.tuner.weight, smoothing, self._factor, share, steps, tol)
+        weight, loss = self.tuner.weight, self.problem.loss
+        if not loss.bounded_curvature:
+            weight *= loss.modulus  # the kernel's mean curvature brings the units of y once more
+        stage = kernel.stage(weight, smoothing, self._factor, share, steps, tol)
         return Stage(*stage, kernel=kernel)
 
     def advance(self, stage: Stage) -> None:

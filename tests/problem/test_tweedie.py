@@ -74,6 +74,39 @@ def test_units_of_columns_and_targets_do_not_matter(name, unit, fit_intercept):
     assert solution.objective == pytest.approx(case.minimum * unit ** (2 - power), rel=1e-7)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_unit_of_the_targets_changes_no_step(unit):
+    case, objectives = Case("poisson", "none"), []
+    for factor in (1, unit):
+        data = LocalData(Design(case.X), factor * case.y, make_loss("poisson"))
+        problem = Problem(data, elastic_net(case.X.shape[1], 0, 0))
+        objectives.append(fit(problem, SOLVERS["auto"], max_stages=1).objective / factor)
+    assert objectives[1] == pytest.approx(objectives[0], rel=1e-9)
+
+
+@pytest.mark.parametrize("power", [1, 1.1, 1.9, 2])
+def test_the_loss_is_right_at_a_tiny_target_and_convex_at_any_margin(power):
+    def value(y, z):
+        rows = np.array([y]), np.ones(1), np.array([[z]])
+        return losses.value(make_loss("tweedie", power=power).packed, *rows, 0, 1)
+
+    tiny = 1e-250
+    assert 2 * value(tiny, 0.0) == pytest.approx(mean_tweedie_deviance([tiny], [1], power=power))
+    z = np.geomspace(10, 1e140, 60)
+    for sign in (1, -1):
+        slopes = np.diff([value(5.0, sign * each) for each in z]) / np.diff(z)
+        assert slopes[0] > 0 and (slopes[1:] >= slopes[:-1] * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("name", ["poisson", "tweedie"])
+def test_a_model_that_can_fit_every_count_and_zero_ends_soon(name):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(20, 40)), rng.poisson(1.0, 20).astype(float)
+    data = LocalData(Design(X), y, make_loss(name, power=TWEEDIE_POWERS[name]))
+    solution = fit(Problem(data, elastic_net(40, 0, 0)), SOLVERS["auto"], max_stages=100)
+    assert solution.converged and solution.objective < 1e-14
+
+
 @pytest.mark.parametrize("name", ["poisson", "tweedie"])
 def test_a_level_without_counts_gets_a_mean_near_zero(name):
     rng, level = np.random.default_rng(0), np.arange(200) % 5

@@ -24,7 +24,8 @@ _ADVICE = {
     "stalled": ("it stopped making progress", "Raise tol, or strengthen the penalty"),
     "stopped": ("a callback stopped it", "Let it run longer, or raise tol"),
     "separable": (
-        "the classes are separable along unpenalised features, so no finite model is optimal",
+        "the classes, or the counts of zero, are separable along unpenalised features, so no "
+        "finite model is optimal",
         "The model returned is finite, but its scale is arbitrary. Add a penalty "
         "(alpha above 0, or a finite C)",
     ),
