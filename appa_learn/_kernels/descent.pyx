@@ -7,14 +7,12 @@ where the L1 term's slopes are `lower` below zero and `upper` above it.
 
 import numpy as np
 
-from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
 from .rows cimport (
     Matrix,
     Point,
     Rows,
-    clamp,
     column_at,
     plain_point,
     row_dot,
@@ -97,40 +95,6 @@ cdef class Curvature:
             for position in range(order.shape[0]):
                 j = order[position]
                 decrease += self.visit(&terms[0, 0], size, diagonal[j], &point[0], &trace[0], j)
-        return decrease
-
-    def descend_where_it_pays(
-        self, const double[:, ::1] terms, double[::1] point, double[::1] trace,
-        double[::1] yields, double[::1] credits,
-    ):
-        """Spend the cost of one sweep, most on coordinates that have yielded most for their cost.
-
-        In each round a coordinate earns credit by its yield, and is visited once it has a whole
-        one. Sparse columns differ in length by orders of magnitude, and those that converge
-        slowly are mostly short. Both arrays carry over from call to call.
-        """
-        cdef Matrix m = self.rows.matrix
-        cdef const double[::1] diagonal = self.diagonal
-        cdef Py_ssize_t j, size = point.shape[0], width = size // m.n_rows
-        cdef double[::1] costs = np.empty(size)
-        cdef double decrease = 0, budget = 0, spent = 0, mass = 0, rate, gain
-        with nogil:
-            for j in range(size):
-                costs[j] = row_start(&m, j // width + 1) - row_start(&m, j // width) + 15
-                budget += costs[j]
-                mass += costs[j] * yields[j]
-            while spent < budget:
-                rate, mass = (0.06 * budget / mass if mass > 1e-280 else 0), 0
-                for j in range(size):
-                    credits[j] += clamp(rate * yields[j], 0.006, 1) if rate else 1
-                    if credits[j] >= 1:
-                        credits[j] -= 1
-                        gain = self.visit(&terms[0, 0], size, diagonal[j], &point[0], &trace[0], j)
-                        yields[j] = sqrt(0.5 * yields[j] * yields[j] + fabs(gain) / costs[j])
-                        decrease += gain
-                        spent += costs[j]
-                    mass += costs[j] * yields[j]
-                spent += size
         return decrease
 
 

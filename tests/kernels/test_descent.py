@@ -62,19 +62,3 @@ def test_diagonal_and_products(curvature):
     kernel.add_move(chosen, changes, trace)
     assert_allclose(kernel.times_move(np.arange(len(M)), trace), M[:, chosen] @ changes, atol=1e-12)
     assert_allclose(kernel.diagonal, M.diagonal(), atol=1e-12)
-
-
-def test_descent_where_it_pays_reports_its_decrease_and_reaches_the_minimum(curvature):
-    (kernel, M), rng = curvature, np.random.default_rng(1)
-    origin, slope = rng.standard_normal((2, len(M)))
-    ridge, l1 = rng.uniform(0.5, 2, (2, len(M)))
-    terms, H = np.array([origin, slope, ridge, -l1, l1]), M + np.diag(ridge)
-    x, trace, (yields, credits) = origin.copy(), np.zeros(kernel.trace_size), np.zeros((2, len(M)))
-    decrease = sum(
-        kernel.descend_where_it_pays(terms, x, trace, yields, credits) for _ in range(300)
-    )
-    move = x - origin
-    change = slope @ move + move @ H @ move / 2 + l1 @ (np.abs(x) - np.abs(origin))
-    assert decrease == pytest.approx(-change, rel=1e-11)
-    free = x - (slope + H @ move)
-    assert_allclose(x, np.sign(free) * np.maximum(np.abs(free) - l1, 0), atol=1e-9)
