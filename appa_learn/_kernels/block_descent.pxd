@@ -1,3 +1,4 @@
+from .cholesky cimport Cholesky
 from .group_set cimport GroupSet
 from .model cimport Model
 from .workspace cimport Workspace
@@ -23,7 +24,9 @@ cdef class BlockDescent(Workspace):
     cdef GroupSet groups
     cdef Model model
     cdef Py_ssize_t n_blocks, n_switched
-    cdef double factor
+    cdef Cholesky cholesky
+    cdef double factor, iterations
+    cdef bint formed
     cdef Residuals left
     cdef Block* blocks
     cdef double* overlaps
@@ -42,10 +45,12 @@ cdef class BlockDescent(Workspace):
     ) except -1 nogil
     cdef double visit(self, Py_ssize_t c, Py_ssize_t stop) noexcept nogil
     cdef int sweep(self, double* decrease) except -1 nogil
-    cdef void pose_face(self) noexcept nogil
+    cdef int pose_face(self) except -1 nogil
     cdef int face_product(self) except -1 nogil
     cdef double precondition(self) noexcept nogil
     cdef double face_gap(self) noexcept nogil
-    cdef bint crosses(self, const Block* block) noexcept nogil
-    cdef int solve_face(self, double accuracy) except -1 nogil
+    cdef double fall(self, const Block* block) noexcept nogil
+    cdef int iterate(self, double accuracy) except -1 nogil
+    cdef int factorise(self) except -1 nogil
     cdef int face_step(self, double accuracy, double* decrease) except -1 nogil
+    cdef int descend(self, double* decrease) except -1 nogil

@@ -4,19 +4,22 @@ Sweeps of proximal steps, a group at a time, find which groups rest at zero. New
 face that the others span, where the norms are smooth, do the converging.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
+from .gram_model cimport GramModel
 from .group_norms cimport shrink_group
 from .group_set cimport group_end, label_of, scale_of, weight_of
-from .model cimport face_end, on_face
+from .model cimport on_face
 from .separable cimport Term
-from .workspace cimport Meter
+from .workspace cimport MATRIX_SPEED, Meter
 
 
 cdef enum:
     MOST_ROUNDS = 200  # against cycling at the level of rounding
     MOST_ITERATIONS = 200  # of conjugate gradients, before the face is checked again
-    MOST_HALVINGS = 8
+    MOST_TRIALS = 10  # of a step's length
+    HOPEFUL_TRIALS = 3  # of those, in which many groups may stop at zero
+    FIRST_ITERATIONS = 20  # what they are taken to need until they have run
     N_VECTORS = 8
 
 # Sweeps go on without a Newton step for at most this long while groups enter or leave.
@@ -28,6 +31,10 @@ cdef double FORCING = 1e-2
 # Conjugate gradients stop once they have gone on this many times as long as it took a group to
 # pass zero, as the face is then wrong.
 cdef double OVERRUN = 3
+# This share of the diagonal keeps rounding errors from driving long steps along a null space.
+cdef double DAMPING = 1e-12
+# A step that is meant to end at zero may fall short of it by rounding.
+cdef double ALL_THE_WAY = 1 - 1e-9
 
 
 cdef inline double gap_of(const Residuals* left) noexcept nogil:
@@ -35,11 +42,22 @@ cdef inline double gap_of(const Residuals* left) noexcept nogil:
     return left.largest * left.paid + left.free
 
 
+cdef inline double free_gap(GroupSet groups, Py_ssize_t c, double decrease) noexcept nogil:
+    """What a coordinate without a kink adds to the gap, if alone it could bring this decrease.
+
+    Features that are correlated can together bring any multiple of that.
+    """
+    return INFINITY if decrease and c >= groups.n_followers else decrease
+
+
 cdef class BlockDescent(Workspace):
-    """`overlaps` has each group's largest curvature seen so far, over that of its diagonal."""
+    """`overlaps` has each group's largest curvature seen so far, over that of its diagonal.
+
+    `iterations` is what conjugate gradients have lately needed.
+    """
 
     def __init__(self, Meter meter, GroupSet groups):
-        self.groups = groups
+        self.groups, self.cholesky, self.iterations = groups, Cholesky(meter), FIRST_ITERATIONS
         self.zeros(&self.overlaps, groups.n_groups)
 
     cdef int minimise(
@@ -47,11 +65,11 @@ cdef class BlockDescent(Workspace):
     ) except -1 nogil:
         """As `Model.minimise`, with `factor` times the norms."""
         cdef double total = 0, gain = 0, last, forcing = FORCING, began = self.meter.work
-        cdef Py_ssize_t _round, settling = 0, size = model.size
+        cdef Py_ssize_t _round, at, settling = 0, size = model.size
         cdef bint solved = False
         if self.model is not model:
             with gil:
-                self.model = model
+                self.model, self.formed = model, isinstance(model, GramModel)
         self.factor = factor
         self.reserve(&self.blocks, size * sizeof(Block))
         self.reserve(&self.vectors, N_VECTORS * size * sizeof(double))
@@ -60,6 +78,11 @@ cdef class BlockDescent(Workspace):
         self.move, self.inverse = self.vectors + 4 * size, self.vectors + 5 * size
         self.scales, self.radial = self.vectors + 6 * size, self.vectors + 7 * size
         model.restart()
+        if model.guessed:
+            self.pose_face()
+            for at in range(model.face_size):
+                self.move[at] = model.guess[model.face[at]]
+            self.descend(&total)
         for _round in range(MOST_ROUNDS):
             last = gain
             self.sweep(&gain)
@@ -153,11 +176,11 @@ cdef class BlockDescent(Workspace):
                 self.left.largest = max(self.left.largest, gain / term.l1)
                 self.left.paid += term.l1 * fabs(self.model.point[c])
             else:
-                self.left.free += gain
+                self.left.free += free_gap(self.groups, c, gain)
             c += 1
         return self.meter.spend(self.model.sweep_work)
 
-    cdef void pose_face(self) noexcept nogil:
+    cdef int pose_face(self) except -1 nogil:
         """List the face, with its slopes, its blocks and the preconditioner.
 
         For a group of radius r, `radial` is the gradient v of the norm, whose Hessian is
@@ -192,6 +215,7 @@ cdef class BlockDescent(Workspace):
                 self.blocks[self.n_blocks] = block
                 self.n_blocks += 1
         self.model.face_size = size
+        return self.model.prepare_products()
 
     cdef int face_product(self) except -1 nogil:
         """Set `image` to the face's Hessian times `direction`."""
@@ -232,23 +256,48 @@ cdef class BlockDescent(Workspace):
                 if self.blocks[b].weight or self.model.terms[self.model.face[at]].l1:
                     squares += (self.residual[at] / self.scales[at]) ** 2
                 else:
-                    left.free += self.residual[at] ** 2 * self.inverse[at]
+                    left.free += free_gap(
+                        self.groups, self.model.face[at], self.residual[at] ** 2 * self.inverse[at]
+                    )
             if squares:
                 left.largest = max(left.largest, squares / (kink * kink))
         left.largest = sqrt(left.largest)
         return gap_of(&left)
 
-    cdef bint crosses(self, const Block* block) noexcept nogil:
-        """Whether `move` takes a group past zero."""
+    cdef double fall(self, const Block* block) noexcept nogil:
+        """The share of a group's radius that `move` takes away. Above one, it passes zero."""
         cdef Py_ssize_t at
-        cdef double radius = block.radius
+        cdef double inward = 0
         for at in range(block.start, block.stop):
-            radius += self.radial[at] * self.move[at]
-        return radius <= 0
+            inward -= self.radial[at] * self.move[at]
+        return inward / block.radius
 
-    cdef int solve_face(self, double accuracy) except -1 nogil:
+    cdef int factorise(self) except -1 nogil:
+        """Set `move` to Newton's, from a factor of the face's Hessian. M must be a matrix."""
+        cdef Py_ssize_t b, at, other, size = self.model.face_size
+        cdef Py_ssize_t stride = (<GramModel> self.model).stride
+        cdef const double* entries
+        cdef double* row
+        cdef double curvature
+        self.cholesky.size = 0
+        self.cholesky.make_room(size)
+        for b in range(self.n_blocks):
+            curvature = self.blocks[b].weight / self.blocks[b].radius
+            for at in range(self.blocks[b].start, self.blocks[b].stop):
+                row, self.move[at] = self.cholesky.row(at), -self.slopes[at]
+                entries = (<GramModel> self.model).matrix + self.model.face[at] * stride
+                for other in range(at + 1):
+                    row[other] = entries[self.model.face[other]]
+                for other in range(self.blocks[b].start, at):
+                    row[other] -= curvature * self.radial[at] * self.radial[other]
+                row[at] += DAMPING * row[at] + self.model.terms[self.model.face[at]].l2
+                row[at] += curvature * max(self.scales[at] ** 2 - self.radial[at] ** 2, 0)
+        self.cholesky.extend(size)
+        return self.cholesky.solve(self.move)
+
+    cdef int iterate(self, double accuracy) except -1 nogil:
         """Set `move` to Newton's, by conjugate gradients."""
-        cdef Py_ssize_t at, b, iteration, size = self.model.face_size
+        cdef Py_ssize_t at, b, iteration = 0, size = self.model.face_size
         cdef double product, last, length, total = 0, most = MOST_ITERATIONS
         for at in range(size):
             self.residual[at], self.move[at] = -self.slopes[at], 0
@@ -269,36 +318,57 @@ cdef class BlockDescent(Workspace):
             if self.face_gap() <= self.model.enough / 2 or self.meter.stopped:
                 break
             for b in range(self.n_blocks if most == MOST_ITERATIONS else 0):
-                if self.crosses(&self.blocks[b]):
+                if self.fall(&self.blocks[b]) >= 1:
                     most = OVERRUN * iteration
             last, product = product, self.precondition()
             for at in range(size):
                 self.direction[at] = self.image[at] + product / last * self.direction[at]
+        self.iterations = (self.iterations + iteration) / 2
         return 0
 
     cdef int face_step(self, double accuracy, double* decrease) except -1 nogil:
-        """Take the longest of some steps that descends, once what passes zero stops there."""
-        cdef Py_ssize_t b, at, c, _halving
+        """Newton's step, by the cheaper of a factor and conjugate gradients.
+
+        One that a kink cut short is taken again on the smaller face. A sweep in between would
+        bring back what has just left, and the two would zigzag.
+        """
+        cdef double size, gain
+        cdef bint blocked = True
+        decrease[0] = 0
+        while blocked and not self.meter.stopped:
+            self.pose_face()
+            size = self.model.face_size
+            if self.formed and size * size / (3 * MATRIX_SPEED) < self.iterations * self.model.size:
+                self.factorise()
+            else:
+                self.iterate(accuracy)
+            blocked = self.descend(&gain)
+            decrease[0] += gain
+        return 0
+
+    cdef int descend(self, double* decrease) except -1 nogil:
+        """Take the longest share of `move` that descends, once what passes zero stops there.
+
+        Returns whether it could go only as far as the first such stop.
+        """
+        cdef Py_ssize_t b, at, c, trial
         cdef double* point = self.model.point
         cdef double* target = self.residual
-        cdef double end, change, squares, outward, length
-        cdef bint vanishes
+        cdef double change, squares, outward, length, steepest, fall
+        cdef bint vanishes, blocked = False
         cdef Block block
-        self.pose_face()
-        self.model.prepare_products()
-        self.solve_face(accuracy)
-        for _halving in range(MOST_HALVINGS):
-            change = 0
+        for trial in range(MOST_TRIALS):
+            change = steepest = 0
             for b in range(self.n_blocks):
                 block = self.blocks[b]
-                vanishes, squares, outward, length = self.crosses(&block), 0, 0, 0
+                fall, squares, outward, length = self.fall(&block), 0, 0, 0
+                vanishes, steepest = fall >= ALL_THE_WAY, max(steepest, fall)
                 for at in range(block.start, block.stop):
                     c = self.model.face[at]
-                    end = face_end(&self.model.terms[c], point[c], self.move[at])
-                    target[at] = 0 if vanishes else point[c] + self.move[at]
-                    if (target[at] - end) * self.move[at] > 0:
-                        target[at] = end
-                    self.direction[at], self.move[at] = target[at] - point[c], self.move[at] / 2
+                    fall = -self.move[at] / point[c] if self.model.terms[c].l1 else 0
+                    steepest = max(steepest, fall)
+                    target[at] = 0 if vanishes or fall >= ALL_THE_WAY else point[c] + self.move[at]
+                    self.direction[at] = target[at] - point[c]
                     squares += (self.direction[at] * self.scales[at]) ** 2
                     outward += self.direction[at] * self.radial[at]
                     length += (target[at] * self.scales[at]) ** 2
@@ -314,6 +384,10 @@ cdef class BlockDescent(Workspace):
                     point[self.model.face[at]] = target[at]
                 self.ops.axpy(1, self.model.face_trace, self.model.trace, self.model.trace_size)
                 decrease[0] = -change
-                return 0
+                return blocked
+            blocked = trial + 1 >= HOPEFUL_TRIALS and steepest * ALL_THE_WAY > 1
+            length = 1 / steepest if blocked else 0.5
+            for at in range(self.model.face_size):
+                self.move[at] *= length
         decrease[0] = 0
         return 0

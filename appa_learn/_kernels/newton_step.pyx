@@ -120,8 +120,9 @@ cdef class NewtonStep(Workspace):
             self.hessian.model.enough = FIT_SHARE * self.target * self.objective
         for c in range(self.chosen.size if self.trending else 0):
             self.hessian.model.guess[c] = self.trend[index_of(self.chosen, c)]
-        self.hessian.model.guessed = self.trending and self.hessian.model.face_work() > (
-            4 * self.hessian.model.sweep_work
+        self.hessian.model.guessed = self.trending and (
+            self.groups is not None
+            or self.hessian.model.face_work() > 4 * self.hessian.model.sweep_work
         )
         self.trending = False
         cdef double most_sweeps = INFINITY if self.hessian.formed else MOST_SWEEPS
