@@ -23,7 +23,7 @@ cdef struct Block:
 cdef class BlockDescent(Workspace):
     cdef GroupSet groups
     cdef Model model
-    cdef Py_ssize_t n_blocks, n_switched
+    cdef Py_ssize_t n_blocks, n_switched, n_targets
     cdef Cholesky cholesky
     cdef double factor, iterations
     cdef bint formed

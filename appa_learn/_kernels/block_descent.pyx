@@ -11,6 +11,7 @@ from .group_norms cimport shrink_group
 from .group_set cimport group_end, label_of, scale_of, weight_of
 from .model cimport on_face
 from .separable cimport Term
+from .targets cimport TargetsModel
 from .workspace cimport MATRIX_SPEED, Meter
 
 
@@ -50,6 +51,21 @@ cdef inline double free_gap(GroupSet groups, Py_ssize_t c, double decrease) noex
     return INFINITY if decrease and c >= groups.n_followers else decrease
 
 
+cdef void write_face_row(
+    Model model, unsigned int width, Py_ssize_t at, double* row
+) noexcept nogil:
+    """A row of M on the face, up to the diagonal, from the matrices of `width` targets."""
+    cdef unsigned int column = model.face[at] // width, k = model.face[at] % width, other
+    cdef void* gram = <void*> model if width == 1 else (<TargetsModel> model).singles[k]
+    cdef const double* entries = (<GramModel> gram).matrix + column * (<GramModel> gram).stride
+    for other in range(at + 1):
+        column = model.face[other]
+        if width == 1:
+            row[other] = entries[column]
+        else:
+            row[other] = entries[column // width] if column % width == k else 0
+
+
 cdef class BlockDescent(Workspace):
     """`overlaps` has each group's largest curvature seen so far, over that of its diagonal.
 
@@ -70,6 +86,9 @@ cdef class BlockDescent(Workspace):
         if self.model is not model:
             with gil:
                 self.model, self.formed = model, isinstance(model, GramModel)
+                self.n_targets = self.groups.width if isinstance(model, TargetsModel) else 1
+        if self.n_targets > 1:
+            self.formed = (<TargetsModel> model).formed
         self.factor = factor
         self.reserve(&self.blocks, size * sizeof(Block))
         self.reserve(&self.vectors, N_VECTORS * size * sizeof(double))
@@ -275,8 +294,6 @@ cdef class BlockDescent(Workspace):
     cdef int factorise(self) except -1 nogil:
         """Set `move` to Newton's, from a factor of the face's Hessian. M must be a matrix."""
         cdef Py_ssize_t b, at, other, size = self.model.face_size
-        cdef Py_ssize_t stride = (<GramModel> self.model).stride
-        cdef const double* entries
         cdef double* row
         cdef double curvature
         self.cholesky.size = 0
@@ -285,9 +302,7 @@ cdef class BlockDescent(Workspace):
             curvature = self.blocks[b].weight / self.blocks[b].radius
             for at in range(self.blocks[b].start, self.blocks[b].stop):
                 row, self.move[at] = self.cholesky.row(at), -self.slopes[at]
-                entries = (<GramModel> self.model).matrix + self.model.face[at] * stride
-                for other in range(at + 1):
-                    row[other] = entries[self.model.face[other]]
+                write_face_row(self.model, self.n_targets, at, row)
                 for other in range(self.blocks[b].start, at):
                     row[other] -= curvature * self.radial[at] * self.radial[other]
                 row[at] += DAMPING * row[at] + self.model.terms[self.model.face[at]].l2
@@ -332,13 +347,14 @@ cdef class BlockDescent(Workspace):
         One that a kink cut short is taken again on the smaller face. A sweep in between would
         bring back what has just left, and the two would zigzag.
         """
-        cdef double size, gain
+        cdef double size, products, gain
         cdef bint blocked = True
         decrease[0] = 0
         while blocked and not self.meter.stopped:
             self.pose_face()
             size = self.model.face_size
-            if self.formed and size * size / (3 * MATRIX_SPEED) < self.iterations * self.model.size:
+            products = self.iterations * self.model.size / self.n_targets
+            if self.formed and size * size / (3 * MATRIX_SPEED) < products:
                 self.factorise()
             else:
                 self.iterate(accuracy)

@@ -101,7 +101,7 @@ cdef class Newton(CertifiedStep):
         with nogil:
             self.factor, self.target, self.tracing = factor, target, False
             if smoothing:
-                memcpy(self.rows.anchor, self.rows.u, self.rows.n_rows * sizeof(double))
+                memcpy(self.rows.anchor, self.rows.u, self.rows.length * sizeof(double))
             if smoothing or self.rows.smoothing:
                 self.rows.smoothing = smoothing
                 self.differentiate()

@@ -3,15 +3,25 @@ from .margins cimport Margins
 from .model cimport Model
 
 
+# Each `singles` has a borrowed pointer for every target, which `kept_alive` owns.
+
 cdef class TargetMargins(Margins):
-    cdef Margins single
-    cdef object targets
+    cdef list kept_alive
+    cdef void** singles
 
 
 cdef class TargetsModel(Model):
-    cdef Model single
+    cdef void** singles
     cdef unsigned int width
+    cdef Py_ssize_t stride
+    cdef bint formed
+
+
+cdef class Follower(Hessian):
+    cdef Hessian leader
 
 
 cdef class TargetsHessian(Hessian):
-    cdef Hessian single
+    cdef list kept_alive
+    cdef void** singles
+    cdef Py_ssize_t n_singles

@@ -1,125 +1,206 @@
-"""A quadratic loss on several targets, which all share the curvature of one."""
+"""One loss on each of several targets. Its Hessian has a block for each, and nothing between."""
 
+from libc.math cimport sqrt
+from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from .losses cimport Loss
 from .margins cimport Conjugate, LinePoint
 from .working_set cimport WorkingSet
-from .workspace cimport Meter, doubles
+from .workspace cimport Meter
+
+
+cdef void borrow_vectors(Margins single, Margins whole, Py_ssize_t start):
+    """Make one target's vectors views of the whole's, from `start` on."""
+    while single.n_buffers:
+        single.n_buffers -= 1
+        free(single.buffers[single.n_buffers][0])
+    single.z, single.direction = whole.z + start, whole.direction + start
+    single.u, single.curvature = whole.u + start, whole.curvature + start
+    single.anchor, single.predicted = whole.anchor + start, whole.predicted + start
+    single.balanced, single.weighted = whole.balanced + start, whole.weighted + start
+    single.scratch, single.parts = whole.scratch, whole.parts
 
 
 cdef class TargetMargins(Margins):
     """`loss` is that of one target, and y has a row for each."""
 
     def __init__(self, Meter meter, Loss loss, y, weights):
-        cdef LinePoint unused
-        cdef Py_ssize_t i
-        self.single, self.targets = Margins(meter, loss, y[0], weights), y
-        self.single.evaluate(0, &unused)
-        loss.width = len(y)
-        Margins.__init__(self, meter, loss, y[0], weights)
-        self.y = doubles(y, self.length)
-        for i in range(self.length):
-            self.curvature[i] = 1 / loss.modulus
+        cdef Loss joined = loss
+        joined.width = len(y)
+        Margins.__init__(self, meter, joined, y[0], weights)
+        self.zeros(&self.anchor, self.length)
+        self.reserve(&self.singles, self.width * sizeof(void*))
+        self.kept_alive = []
+        for k in range(self.width):
+            single = Margins(meter, loss, y[k], weights)
+            borrow_vectors(single, self, k * self.n_rows)
+            self.kept_alive.append(single)
+            self.singles[k] = <void*> single
 
     cdef int evaluate(self, double step, LinePoint* out) except -1 nogil:
-        cdef Py_ssize_t i
-        cdef double curvature = 1 / self.loss.modulus
-        for i in range(self.length):
-            self.u[i] = curvature * (self.z[i] + step * self.direction[i] - self.y[i])
-        out.value = self.distance(self.u, NULL) / (2 * curvature)
-        out.slope = self.ops.dot(self.weigh(self.direction), self.u, self.length)
-        out.curvature = curvature * self.ops.dot(self.weighted, self.direction, self.length)
-        return self.meter.spend(self.row_work * self.n_rows)
+        cdef Py_ssize_t k
+        cdef LinePoint part
+        out[0] = LinePoint(0, 0, 0)
+        for k in range(self.width):
+            (<Margins> self.singles[k]).smoothing = self.smoothing
+            (<Margins> self.singles[k]).evaluate(step, &part)
+            out.value, out.slope = out.value + part.value, out.slope + part.slope
+            out.curvature += part.curvature
+        return 0
+
+    cdef double unsmoothed_loss(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.width):
+            total += (<Margins> self.singles[k]).unsmoothed_loss()
+        return total
+
+    cdef double predict_duals(self, const double* curvature) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.width):
+            total += (<Margins> self.singles[k]).predict_duals(curvature + k * self.n_rows)
+        return total
 
     cdef const double* balance_intercept(self, const double* start, double noise) except NULL nogil:
-        cdef Py_ssize_t i, k, n = self.n_rows
+        cdef Py_ssize_t k, n = self.n_rows
         if self.imbalance(start, self.scratch) <= noise:
             return start
         for k in range(self.width):
-            for i in range(k * n, (k + 1) * n):
-                self.balanced[i] = start[i] - self.scratch[k]
+            if (<Margins> self.singles[k]).balance_intercept(start + k * n, noise) == start + k * n:
+                memcpy(self.balanced + k * n, start + k * n, n * sizeof(double))
         return self.balanced
 
     cdef Conjugate conjugate(self, const double* u, double scale) noexcept nogil:
         cdef Conjugate out = Conjugate(0, 0), part
         cdef Py_ssize_t k
         for k in range(self.width):
-            self.single.y = self.y + k * self.n_rows
-            part = self.single.conjugate(u + k * self.n_rows, scale)
+            part = (<Margins> self.singles[k]).conjugate(u + k * self.n_rows, scale)
             out.value, out.magnitude = out.value + part.value, out.magnitude + part.magnitude
         return out
 
 
 cdef class TargetsModel(Model):
-    """The trace is one of `single`'s for each target, in turn."""
+    """The trace has one of each target's model in turn, `stride` apart."""
+
+    def __init__(self, Meter meter, Py_ssize_t width):
+        self.width = width
+        self.reserve(&self.singles, width * sizeof(void*))
 
     cdef double pull(self, Py_ssize_t c, const double* trace) noexcept nogil:
-        cdef unsigned int column = <unsigned int> c // self.width
-        return self.single.pull(column, trace + (c - column * self.width) * self.single.trace_size)
+        cdef unsigned int column = <unsigned int> c // self.width, k = c - column * self.width
+        return (<Model> self.singles[k]).pull(column, trace + k * self.stride)
 
     cdef void push(self, Py_ssize_t c, double change, double* trace) noexcept nogil:
-        cdef unsigned int column = <unsigned int> c // self.width
-        self.single.push(column, change, trace + (c - column * self.width) * self.single.trace_size)
+        cdef unsigned int column = <unsigned int> c // self.width, k = c - column * self.width
+        (<Model> self.singles[k]).push(column, change, trace + k * self.stride)
 
     cdef int restart(self) except -1 nogil:
-        cdef Py_ssize_t c, k, length = self.single.trace_size
-        self.first, self.trace_size = self.single.first * self.width, length * self.width
+        cdef Py_ssize_t c, k, width = self.width
+        self.first, self.stride = (<Model> self.singles[0]).first * width, 0
+        for k in range(width):
+            self.stride = max(self.stride, (<Model> self.singles[k]).trace_size)
+        self.trace_size = self.stride * width
         for c in range(self.size):
-            self.costs[c] = self.single.costs[c // self.width]
+            self.costs[c] = (<Model> self.singles[c % width]).costs[c // width]
         Model.restart(self)
-        # Only an intercept that follows the others makes the targets' first traces differ.
-        for k in range(self.first):
-            self.single.terms[0], self.single.slope[0] = self.terms[k], self.slope[k]
-            self.single.restart()
-            memcpy(self.trace + k * length, self.single.trace, length * sizeof(double))
-        if not self.first:
-            self.single.restart()
-        for c in range(self.size):
-            self.diagonal[c] = self.single.diagonal[c // self.width]
+        for k in range(width):
+            restart_target(self, <Model> self.singles[k], k)
         return 0
 
     cdef void finish(self) noexcept nogil:
-        """Settle the intercepts. With a matrix, leave the trace in the coordinates' order."""
-        cdef Py_ssize_t c, k, length = self.single.trace_size
+        """Settle the intercepts. With matrices, leave the trace in the coordinates' order."""
+        cdef Py_ssize_t c, k
         for k in range(self.first):
-            memcpy(self.single.trace, self.trace + k * length, length * sizeof(double))
-            self.single.origin[0] = self.origin[k]
-            self.single.finish()
-            self.point[k] = self.single.point[0]
-        if self.trace_size == self.size:
+            finish_target(self, <Model> self.singles[k], k)
+        if self.formed:
             memcpy(self.face_trace, self.trace, self.size * sizeof(double))
             for c in range(self.size):
-                self.trace[c] = self.face_trace[c % self.width * length + c // self.width]
+                self.trace[c] = self.face_trace[c % self.width * self.stride + c // self.width]
+
+
+cdef int restart_target(TargetsModel whole, Model single, Py_ssize_t k) except -1 nogil:
+    cdef Py_ssize_t column
+    if single.first:
+        single.terms[0], single.slope[0] = whole.terms[k], whole.slope[k]
+    single.restart()
+    memcpy(whole.trace + k * whole.stride, single.trace, single.trace_size * sizeof(double))
+    for column in range(single.size):
+        whole.diagonal[column * whole.width + k] = single.diagonal[column]
+    return 0
+
+
+cdef void finish_target(TargetsModel whole, Model single, Py_ssize_t k) noexcept nogil:
+    memcpy(single.trace, whole.trace + k * whole.stride, single.trace_size * sizeof(double))
+    single.origin[0] = whole.origin[k]
+    single.finish()
+    whole.point[k] = single.point[0]
+
+
+cdef class Follower(Hessian):
+    """Takes the form that another target's model has taken."""
+
+    cdef bint matrix_pays(self, double n_solves) noexcept nogil:
+        return self.leader.formed
 
 
 cdef class TargetsHessian(Hessian):
-    """Keeps one target's Hessian on the working set's columns. Those have all their targets."""
+    """Keeps each target's Hessian on the working set's columns, or one if they are all the same."""
 
     def __init__(self, Meter meter, WorkingSet chosen, double most_size):
-        cdef Margins rows = (<TargetMargins?> chosen.rows).single
-        self.single = Hessian(meter, WorkingSet(meter, chosen.design, rows), most_size)
-        self.chosen, self.model = chosen, TargetsModel(meter)
-        (<TargetsModel> self.model).width = chosen.width
+        cdef list rows = (<TargetMargins?> chosen.rows).kept_alive
+        self.chosen, self.model = chosen, TargetsModel(meter, chosen.width)
+        self.n_singles, self.kept_alive = 1 if chosen.rows.quadratic else chosen.width, []
+        self.reserve(&self.singles, self.n_singles * sizeof(void*))
+        self.zeros(&self.kept, chosen.rows.length * (not chosen.rows.piecewise))
+        for k in range(self.n_singles):
+            single = (Follower if k else Hessian)(
+                meter, WorkingSet(meter, chosen.design, rows[k]), most_size / sqrt(self.n_singles)
+            )
+            if k:
+                (<Follower> single).leader = self.kept_alive[0]
+            self.kept_alive.append(single)
+            self.singles[k] = <void*> single
 
     cdef void review(self) noexcept nogil:
-        self.single.review()
-        self.due, self.mean = self.single.due, self.single.mean
+        cdef Py_ssize_t k
+        self.due, self.mean = False, 0
+        for k in range(self.n_singles):
+            (<Hessian> self.singles[k]).review()
+            self.due |= (<Hessian> self.singles[k]).due
+            self.mean += (<Hessian> self.singles[k]).mean / self.n_singles
 
     cdef int update(self, double n_solves) except -1 nogil:
-        cdef Py_ssize_t c, width = self.chosen.width
-        for c in range(self.single.chosen.size):
-            self.single.chosen.places[self.single.chosen.columns[c]] = -1
-        self.single.chosen.size, self.single.due = 0, self.due
-        for c in range(self.chosen.size // width):
-            self.single.chosen.append(self.chosen.columns[c * width], 0)
-        self.single.update(n_solves * width)
-        self.formed = self.single.formed
-        if (<TargetsModel> self.model).single is not self.single.model:
-            with gil:
-                (<TargetsModel> self.model).single = self.single.model
+        cdef Py_ssize_t k, width = self.chosen.width
+        for k in range(self.n_singles):
+            update_target(self, <Hessian> self.singles[k], k, n_solves * width / self.n_singles)
+        for k in range(width):
+            (<TargetsModel> self.model).singles[k] = <void*> (
+                (<Hessian> self.singles[k % self.n_singles]).model
+            )
+        self.formed = (<TargetsModel> self.model).formed = (<Hessian> self.singles[0]).formed
         return self.model.resize(self.chosen.size)
 
     cdef void learn(self, double contraction) noexcept nogil:
-        self.single.model.sweeps = self.model.sweeps
-        self.single.learn(contraction)
+        cdef Py_ssize_t k
+        for k in range(self.n_singles):
+            (<Hessian> self.singles[k]).model.sweeps = self.model.sweeps
+            (<Hessian> self.singles[k]).learn(contraction)
+
+
+cdef int update_target(
+    TargetsHessian whole, Hessian single, Py_ssize_t k, double n_solves
+) except -1 nogil:
+    """A column of the whole working set has all its targets, side by side."""
+    cdef Py_ssize_t c, width = whole.chosen.width, n = single.rows.n_rows
+    for c in range(single.chosen.size):
+        single.chosen.places[single.chosen.columns[c]] = -1
+    single.chosen.size, single.due = 0, whole.due
+    for c in range(whole.chosen.size // width):
+        single.chosen.append(whole.chosen.columns[c * width], 0)
+    single.update(n_solves)
+    whole.due = single.due  # a change of form makes it so for the followers too
+    if single.due and not single.rows.piecewise:
+        memcpy(whole.kept + k * n, single.kept, n * sizeof(double))
+    return 0

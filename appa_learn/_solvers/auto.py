@@ -35,7 +35,7 @@ def _sdca_takes(problem: Problem) -> bool:
 
 
 def _sdca_work(problem: Problem) -> float:
-    """As the estimates of `acm/costs.py`. Its rate goes by the largest curvature, if there is one."""
+    """As the estimates of `acm/costs.py`. Its rate goes by a bound on the curvature."""
     if not (_sdca_takes(problem) and problem.loss.bounded_curvature):
         return inf
     passes = (10 + 6 * problem.condition**0.5) * (1 if problem.penalty.smooth else 3)

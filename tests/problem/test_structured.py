@@ -1,5 +1,7 @@
 """Penalties beyond the elastic net, with every loss and solver, against CVXPY."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -86,10 +88,13 @@ def test_groups_span_targets(loss, penalty):
 
 @pytest.mark.parametrize("penalty", ["columns", "free_group", "sparse_groups", "ridged_groups"])
 @pytest.mark.parametrize("solver", [ACM(), ACM(memory_limit=1e-6)], ids=["matrix", "columns"])
-@pytest.mark.parametrize("loss", [*LOSSES[:5], "targets"])
-def test_a_working_set_of_groups_misses_none(loss, solver, penalty, monkeypatch):
+@pytest.mark.parametrize(
+    ("loss", "n_targets"),
+    [*product(LOSSES[:5], [1]), *product(["squared_error", "tweedie", "huber", "quantile"], [3])],
+)
+def test_a_working_set_of_groups_misses_none(loss, n_targets, solver, penalty, monkeypatch):
     monkeypatch.setattr(compiled, "takes_all_columns", lambda *_: False)
-    case = varied(LOSSES[0], penalty, n_targets=3) if loss == "targets" else varied(loss, penalty)
+    case = varied(loss, penalty, n_targets=n_targets)
     for storage in STORAGES:
         assert_honest(case, fit(case.problem(storage), solver, max_stages=1))
         assert_optimal(case, fit(case.problem(storage), solver, tol=1e-6), 1e-6)

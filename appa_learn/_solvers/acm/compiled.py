@@ -26,7 +26,6 @@ def is_compiled(problem: Problem, settings: Settings) -> bool:
     return (
         problem.data.block is not None
         and problem.penalty.unit is not None
-        and (problem.loss.n_targets == 1 or problem.loss.quadratic)
         and not (settings.by_rule or settings.fixed_bound)
         and max(len(problem.data.block.y), geometry.size * problem.loss.width) < 2**31
     )
