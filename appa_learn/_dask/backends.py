@@ -129,7 +129,8 @@ class ClientBackend:
         calls: Sequence[Sequence[Any]],
     ) -> list[Any]:
         """Start each call on its worker, or on another if that one dies."""
-        name, futures = new_name(), {}
+        name = new_name()
+        futures: dict[tuple[str, int], Any] = {}
         for home in set(homes):
             keys = [(name, index) for index, worker in enumerate(homes) if worker == home]
             graph = {key: Task(key, function, *calls[key[1]]) for key in keys}

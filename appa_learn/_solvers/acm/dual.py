@@ -119,7 +119,7 @@ class DualACMRun(DualRun):
         change, progress, rate = (sum(parts) for parts in zip(*results, strict=True))
         if len(blocks) > 1:
             apart = sum(inner(sub.ridge * own, own) for own, _, _ in results)
-            joint = inner(sub.ridge * change, change)
+            joint = inner(sub.ridge * change, np.asarray(change))
             taken = self._overlap.combine(len(blocks), progress, apart, joint)
             if taken < 1:
                 change *= taken
