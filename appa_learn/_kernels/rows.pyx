@@ -14,6 +14,10 @@ cdef extern from "dense.h" nogil:
     const DenseOps* dense_ops(bint single, bint avx2)
 
 
+# A column's moments are fetched this many entries before they are needed.
+cdef enum:
+    AHEAD = 24
+
 cdef object FLOAT32 = np.dtype(np.float32), FLOAT64 = np.dtype(np.float64)
 
 
@@ -118,10 +122,11 @@ def sparse_moments(Rows rows, const double[::1] weights, double[:, ::1] moments)
     "duplicates" if a row stores a column twice, and "" otherwise.
     """
     cdef Matrix m = rows.matrix
-    cdef Py_ssize_t i, j, entry
+    cdef Py_ssize_t i, j, entry, last = row_start(&m, m.n_rows) - 1
     cdef bint duplicates = False, in_range = True
     cdef double value, weight
     cdef double* column
+    cdef double* first = &moments[0, 0]
     with nogil:
         for i in range(m.n_rows):
             weight = weights[i]
@@ -130,7 +135,8 @@ def sparse_moments(Rows rows, const double[::1] weights, double[:, ::1] moments)
                 if <size_t> j >= <size_t> m.n_columns:
                     in_range = False
                     break
-                column = &moments[j, 0]
+                prefetch(first + 4 * <size_t> index_at(&m, min(entry + AHEAD, last)))
+                column = first + 4 * j
                 column[0] += weight * value
                 column[1] += weight * value * value
                 column[2] += weight

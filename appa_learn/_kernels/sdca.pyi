@@ -20,6 +20,7 @@ def sdca_steps(
     moved: NDArray | None = ...,
     precision: float = ...,
     least_gain: float = ...,
+    reach: float = ...,
     even_metric: float = ...,
     norms: NDArray | None = ...,
 ) -> tuple[float, int]: ...

@@ -42,6 +42,7 @@ cdef struct Job:
     double smoothing
     double precision
     double least_gain
+    double reach
     double even_metric
     double intercept_metric
 
@@ -100,6 +101,11 @@ cdef inline double sparse_margins(
     return job.norms[i]
 
 
+cdef inline bint rests(const Loss* loss, double y, double z, double q, double reach) noexcept nogil:
+    """Whether a piecewise loss's step would end at the same dual for all z within `reach`."""
+    return piecewise_maximiser(loss, y, z - reach, q) == piecewise_maximiser(loss, y, z + reach, q)
+
+
 cdef (double, Py_ssize_t) visit_rows(
     Shape* shape, const Matrix* matrix, Loss loss, Point point, Job job
 ) noexcept nogil:
@@ -123,6 +129,7 @@ cdef (double, Py_ssize_t) visit_rows(
     cdef Py_ssize_t room = 1 if m.sparse else GROUP
     cdef Py_ssize_t n_lines = 2 + min(row_start(&m, m.n_rows) // m.n_rows, MOST_FETCHED) // LINE
     cdef Group group
+    cdef bint near = False
     # The loss for each sign of y, as a branch on that sign would often be mispredicted.
     cdef Loss sides[2]
     cdef const Loss* side
@@ -161,7 +168,9 @@ cdef (double, Py_ssize_t) visit_rows(
             z[0] -= job.smoothing * (before[0] - (0 if job.anchor == NULL else job.anchor[i]))
             if loss.family == PIECEWISE_QUADRATIC:
                 side = &sides[job.y[i] < 0]
-                u[0] = piecewise_maximiser(side, job.y[i], z[0] + q * u[0], q)
+                z[0] += q * u[0]
+                u[0] = piecewise_maximiser(side, job.y[i], z[0], q)
+                near = job.reach > 0 and not rests(side, job.y[i], z[0], q, job.reach)
             else:
                 dual_step(&loss, job.y[i], z, u, q, job.precision, before + width)
             squares = 0
@@ -173,7 +182,7 @@ cdef (double, Py_ssize_t) visit_rows(
             gain += rise
             if job.moved != NULL:
                 job.moved[n_moved] = i
-            n_moved += rise > job.least_gain
+            n_moved += (rise > job.least_gain) | near
 
         position += group.count
         if m.sparse and squares == 0:
@@ -195,14 +204,15 @@ def sdca_steps(
     Rows rows, Loss loss, const double[::1] y, const double[::1] weights, double smoothing,
     const double[:, ::1] anchor, const double[::1] metric, const double[::1] lower,
     const double[::1] upper, double[:, ::1] u, double[:, :] image, const int64_t[::1] order,
-    int64_t[::1] moved=None, double precision=0.05, double least_gain=0, double even_metric=0,
-    const double[::1] norms=None,
+    int64_t[::1] moved=None, double precision=0.05, double least_gain=0, double reach=0,
+    double even_metric=0, const double[::1] norms=None,
 ):
     """Maximise the dual over each row of `order` in turn.
 
     `image` is the primal point before shrinking: a constant minus metric * A'(weights * u).
     `lower` and `upper` are the shrinking thresholds, or None. Rows that raise the dual by more than
-    `least_gain` are listed in `moved`, if given.
+    `least_gain` are listed in `moved`, if given, and so are those whose duals would leave a
+    bound if their margins changed by `reach`.
 
     Sparse rows are read faster given their squared `norms` in the metric, and faster still given
     the `even_metric` that all columns of X have, none of which may then be centred.
@@ -222,8 +232,8 @@ def sdca_steps(
         y=&y[0], weights=&weights[0], anchor=NULL, order=&order[0], moved=NULL, u=&u[0, 0],
         image=&image[0, 0], scratch=&scratch[0], length=order.shape[0],
         stride=column_stride(image), class_stride=image.strides[1] // 8, smoothing=smoothing,
-        precision=precision, norms=NULL, least_gain=least_gain, even_metric=even_metric,
-        intercept_metric=metric[m.n_columns] * m.n_common,
+        precision=precision, norms=NULL, least_gain=least_gain, reach=reach,
+        even_metric=even_metric, intercept_metric=metric[m.n_columns] * m.n_common,
     )
     if anchor is not None:
         job.anchor = &anchor[0, 0]

@@ -30,16 +30,20 @@ cdef inline double gather(
     const Matrix* m, Py_ssize_t i, const double* x, Py_ssize_t width, double* z
 ) noexcept nogil:
     """z += the stored entries of row i times x. Returns the sum of their squares."""
-    cdef Py_ssize_t entry
-    cdef double value, total = 0, square = 0
-    for entry in range(row_start(m, i), row_start(m, i + 1)):
+    cdef Py_ssize_t entry = row_start(m, i), stop = row_start(m, i + 1)
+    cdef double value, other, total = 0, other_total = 0, square = 0
+    # Two sums, as one would have to wait for each addition.
+    while width == 1 and entry + 1 < stop:
+        value, other = value_at(m, entry), value_at(m, entry + 1)
+        total += value * x[index_at(m, entry)]
+        other_total += other * x[index_at(m, entry + 1)]
+        square += value * value + other * other
+        entry += 2
+    z[0] += total + other_total
+    for entry in range(entry, stop):
         value = value_at(m, entry)
         square += value * value
-        if width == 1:
-            total += value * x[index_at(m, entry)]
-        else:
-            add_multiple(value, x + index_at(m, entry) * width, z, width)
-    z[0] += total
+        add_multiple(value, x + index_at(m, entry) * width, z, width)
     return square
 
 

@@ -18,7 +18,11 @@ from .run import Context, Run
 
 # A row rests if it gains less than this share of the mean row's gain in the pass before.
 _RESTING = 0.005
-# The visits, as a share of a pass, that then go to the other rows if they are fewer than that.
+# At a kink, it rests if its margin is this share of that pass's typical error from moving it.
+_REACH = 0.4
+# Such rows are surely enough at rest to be left out of this many steps.
+_SKIPS = 2
+# The visits, as a share of a pass, that go to the rows that are awake if they are fewer than that.
 _EXTRA_VISITS = 0.7
 
 
@@ -54,37 +58,53 @@ class SDCARun(DualRun):
     def __init__(self, problem: Problem, x: Array, context: Context) -> None:
         super().__init__(problem, x, context)
         self.block = local_block(problem, self.name)
-        self._last_gain = 0.0
+        self._last_gain, self._skips, self._awake = 0.0, 0, self.block.design.active_rows
 
     def begin(self, subproblem: StageProblem, from_centre: bool) -> None:
         if self.subproblem is None or subproblem.metric is not self.subproblem.metric:
             self._shortcuts = _shortcuts(self.block.design, subproblem)
+            self._row_norm = self.problem.mean_row_norm(subproblem.metric)
         super().begin(subproblem, from_centre)
 
     def step(self) -> float:
-        rows = self.block.design.active_rows
-        order = pass_order(rows, self.problem, self.context)
-        gain, moved = self._visit(order, _RESTING * self._last_gain / len(rows))
-        self._last_gain = gain
-        # Duals that rest mostly stay where they are, so extra visits go to the others.
-        spare = (self.passes_per_step - 1) * len(rows)
-        if not self.context.single_passes and len(moved) < _EXTRA_VISITS * len(rows):
-            spare += int(_EXTRA_VISITS * len(rows))
-        if 0 < len(moved) <= spare:
-            times = min(spare // len(moved), 4 * self.passes_per_step)
-            gain += self._visit(shuffled(moved, self.context.rng, times))[0]
+        """A pass, unless it can be skipped, and extra visits to the rows that do not rest."""
+        n_rows, context, gain = self.problem.geometry.n_rows, self.context, 0.0
+        if self._skips and not self.subproblem.smoothing:
+            self._skips -= 1
+        else:
+            gain = self._visit_all()
+        awake, spare = self._awake, (self.passes_per_step - 1) * n_rows
+        if not context.single_passes and len(awake) < _EXTRA_VISITS * n_rows:
+            spare += int(_EXTRA_VISITS * n_rows)
+        if 0 < len(awake) <= spare:
+            times = min(spare // len(awake), 4 * self.passes_per_step)
+            gain += self._visit(shuffled(awake, context.rng, times))[0]
         self.moved()
         return gain
 
-    def _visit(self, order: Array, least_gain: float = 0.0) -> tuple[float, Array]:
-        """Returns the dual's rise, and the rows that added more than `least_gain` to it."""
+    def _visit_all(self) -> float:
+        rows, context, last = self.block.design.active_rows, self.context, self._last_gain
+        order = pass_order(rows, self.problem, context)
+        if self.problem.loss.smooth or self.subproblem.smoothing:
+            gain, self._awake = self._visit(order, least_gain=_RESTING * last / len(rows))
+        else:
+            # A step that makes good an error e in a margin gains e^2 / (2 n q).
+            error = (2 * last * self._row_norm * len(rows) / max(len(self._awake), 1)) ** 0.5
+            gain, self._awake = self._visit(order, reach=_REACH * error)
+            free = not (context.single_passes or context.as_printed)
+            self._skips = _SKIPS if free and last and 0 < len(self._awake) < len(rows) / 2 else 0
+        self._last_gain = gain
+        return gain
+
+    def _visit(self, order: Array, **limits: float) -> tuple[float, Array]:
+        """Returns the dual's rise, and the rows that are awake by the kernel's `limits`."""
         block, sub = self.block, self.subproblem
         data = kernel_arguments(block, sub, block.design.weights)
         state = (sub.metric.ravel(), *sub.thresholds(), self.state.u, self.unshrunk)
         moved, gain, n_moved = np.empty(len(order), dtype=np.int64), 0.0, 0
         for part in short_calls(order, self.problem, self.context):
             rise, count = sdca_steps(
-                *data, *state, part, moved[n_moved:], least_gain=least_gain, **self._shortcuts
+                *data, *state, part, moved[n_moved:], **limits, **self._shortcuts
             )
             gain, n_moved = gain + rise, n_moved + count
             self.count(len(part) / self.problem.geometry.n_rows)

@@ -83,3 +83,14 @@ def test_sparse_rows_take_the_same_steps_given_their_norms_or_an_even_metric(row
     expected = plain_sdca(s, storage.centred)
     assert_allclose(u, expected, atol=1e-10, rtol=0)
     assert_allclose(image, s.image(A, expected), atol=1e-10, rtol=0)
+
+
+def test_lists_resting_rows_whose_margins_are_within_reach_of_the_kink(rows, storage):
+    s, A = Setting("hinge", "l2"), plain_matrix(storage.centred)
+    s.smoothing, s.anchor = 0.0, None
+    # After so many passes a visit changes next to nothing.
+    u, image, _, _ = run_kernel(s, rows, storage, np.resize(np.arange(len(A)), 3000 * len(A)))
+    distances, order = np.abs(A @ image[:, 0] - s.y), np.arange(24)
+    reach, moved = np.median(distances[order][distances[order] > 1e-3]) * 1.01, np.empty_like(order)
+    count = sdca_steps(rows, *s.arguments(), u, image, order, moved, least_gain=1, reach=reach)[1]
+    assert list(moved[:count]) == list(order[distances[order] < reach])

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
+from sklearn.svm import LinearSVC
 
 from appa_learn import APPAClassifier, APPARegressor
 from tests.reference import objective
@@ -62,3 +63,28 @@ def test_few_passes_reach_the_minimum_with_a_true_gap(name, variant):
     assert model.converged_
     assert -1e-9 * minimum <= model.objective_ - minimum <= model.dual_gap_
     assert model.n_iter_ < 40
+
+
+def test_rows_that_rest_at_the_hinge_are_skipped_and_the_minimum_is_still_reached():
+    X, scores, _ = data("plain")
+    y, settings = (
+        np.sign(scores - np.median(scores)),
+        {"loss": "hinge", "alpha": ALPHA, "l1_ratio": 0},
+    )
+    model = APPAClassifier(**settings, fit_intercept=False, solver="sdca", random_state=0).fit(X, y)
+    peer = LinearSVC(loss="hinge", C=1 / (ALPHA * N_ROWS), fit_intercept=False, tol=1e-6)
+    peer.set_params(max_iter=10**5, random_state=0).fit(sparse.csr_matrix(X.toarray()), y)
+    minimum = objective(X, y, peer.coef_[0], 0.0, **settings)
+    assert model.converged_
+    assert -1e-7 * minimum <= model.objective_ - minimum <= model.dual_gap_
+    assert np.diff(model.history_["solver_passes"]).min() < 1
+
+
+def test_auto_judges_the_rate_only_by_fresh_checks():
+    X, y = text_like(20_000, 30_000, 20, np.random.default_rng(0))
+    model = APPAClassifier("squared_hinge", alpha=5e-6, tol=1e-9, random_state=0).fit(
+        X, y > np.median(y)
+    )
+    assert model.history_["solver_passes"][-1] > 30
+    assert model.converged_
+    assert model.solver_ == "sdca"
