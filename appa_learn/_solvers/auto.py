@@ -80,6 +80,8 @@ class _ChosenSDCARun(SDCARun):
 
     def successor(self, error: float, target: float) -> Run | None:
         problem, context, record = self.problem, self.context, self._record
+        if not self.candidate_is_free:
+            return None  # no check has renewed the error
         # Rounding the entries moves the optimum by about this much.
         if error <= 1e-11 * problem.data.null_loss:
             self.block = self._exact
@@ -89,7 +91,7 @@ class _ChosenSDCARun(SDCARun):
         settings = _thrifty_settings(problem)
         route = cheapest_route(problem, context, settings)
         rival = route.work / _sdca_pass_work(problem)
-        (then, earlier), (now, latest) = record[len(record) // 2], record[-1]
+        (then, earlier), (now, latest) = record[(len(record) - 1) // 2], record[-1]
         if log(latest / target) * (now - then) <= rival * log(earlier / latest) or now < rival / 5:
             return None
         context.note(f"auto: acm takes over, as sdca would need over {rival:.0f} more passes")
