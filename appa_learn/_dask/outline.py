@@ -21,7 +21,7 @@ class Outline(NamedTuple):
     size: int
     checksum: int
     # Of a pandas chunk: the hashes of its index summed, and summed with their positions as factors.
-    index: tuple[int, int] | None = None
+    index_sums: tuple[int, int] | None = None
     # Whether each row has a hash, by which the rows can be put in a fixed order.
     hashed: bool = False
 
@@ -83,9 +83,9 @@ def warn_if_reordered(outlines: Mapping[str, Sequence[Outline]]) -> None:
 def _whole_index(chunks: Sequence[Outline]) -> tuple[int, int] | None:
     plain = ordered = first_row = 0
     for chunk in chunks:
-        if chunk.index is None:
+        if chunk.index_sums is None:
             return None
-        plain += chunk.index[0]
-        ordered += chunk.index[1] + first_row * chunk.index[0]
+        plain += chunk.index_sums[0]
+        ordered += chunk.index_sums[1] + first_row * chunk.index_sums[0]
         first_row += chunk.shape[0]
     return plain % 2**64, ordered % 2**64

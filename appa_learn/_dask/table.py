@@ -182,7 +182,8 @@ class _Recipe:
     def _read(self, cut: _Cut, part: Any) -> Any:
         if cut.expected is None:
             return part
-        if _outline_of(part, cut.name)._replace(index=cut.expected.index) != cut.expected:
+        found = _outline_of(part, cut.name)._replace(index_sums=cut.expected.index_sums)
+        if found != cut.expected:
             raise RuntimeError(
                 f"A chunk of {cut.name} was lost, and had other rows when Dask computed it again. "
                 "Seed whatever is random in it, or write it to storage and read that."
