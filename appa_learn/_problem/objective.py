@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.reductions import uncentred
 from . import rowwise
-from .arrays import Array, inner, smallest
+from .arrays import Array, any_of, inner, smallest
 from .caching import cached_property
 from .dataset import Dataset, RowState
 from .penalty import PenaltyTerm
@@ -36,6 +36,11 @@ class Problem:
     def free(self) -> Array:
         """Coefficients on which the penalty has no hold, which duals must balance exactly."""
         return self.penalty.free & self.geometry.live
+
+    @property
+    def resolves_tiny_minimum(self) -> bool:
+        """Whether the penalty keeps the minimum above zero, and the loss can show how slightly."""
+        return self.loss.accurate_near_zero and not any_of(self.free[:-1])
 
     def scaled(self, factor: float) -> Problem:
         """With the penalty times a factor."""

@@ -28,8 +28,9 @@ class SecondOrderTuner(Tuner):
         if run.context.warm:
             self.smoothing *= 0.03
             self.weight *= 0.01
-        # Where classes separate, the curvature of a logistic loss falls with the objective.
-        self._lowest = unit * (1e-40 if self.problem.loss.accurate_near_zero else 1e-14)
+        # Where classes separate, the curvature of a logistic loss falls with the objective. But
+        # a free coefficient needs the weight, or rounding sends it far along a flat direction.
+        self._lowest = unit * (1e-40 if self.problem.resolves_tiny_minimum else 1e-14)
         self._highest = unit * 1e-2
 
     def stage_over(self, stage: Stage) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels.newton import Newton
 from .._problem import Candidate, Problem, rowwise
-from .._problem.arrays import EPSILON, Array, any_of, inner
+from .._problem.arrays import EPSILON, Array, inner
 from .._problem.certificate import CALL_WORK, LEAST_CORRELATION, FitStatus
 from .._problem.fused_certificate import make_certificate
 from .._solvers.run import Run
@@ -37,8 +37,8 @@ class StoppingRule:
         self._idle_checks = self._checks = 0
         self._records = [np.inf, np.inf]
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
-        if problem.loss.accurate_near_zero and not any_of(problem.free[:-1]):
-            self._floor *= EPSILON  # the penalty keeps the minimum above zero, however slightly
+        if problem.resolves_tiny_minimum:
+            self._floor *= EPSILON
         # Whether the best point has stopped moving, to rounding.
         self.still = False
         self._lag = self._reviewed_work = 0.0

@@ -51,3 +51,12 @@ def test_sparse_groups_on_columns_far_from_zero_without_an_intercept(seed):
     rng, X, scores = draw(seed)
     X, y = X + 10 ** rng.uniform(0, 4, 12), np.sign(scores[:, 0])
     check("squared_hinge", X, y, 1e-3, [2, 2, 2], 0.5, fit_intercept=False)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_free_levels_that_lack_a_class_keep_moderate_coefficients(seed):
+    rng = np.random.default_rng(seed)
+    X, y = np.eye(4)[rng.integers(4, size=(16, 3))].reshape(16, 12), np.arange(16) % 3
+    y[X[:, 0] > 0] = 0
+    model = APPAClassifier(alpha=0.1, penalty=GroupLasso(GROUPS, [0, 2, 2]), tol=1e-7).fit(X, y)
+    assert model.converged_ and np.abs(model.coef_).max() < 1e3
