@@ -43,6 +43,10 @@ cdef class GroupSet(WorkingSet):
         self.members, self.starts = integers(norms.members), integers(norms.starts)
         self.labels, self.weights = integers(labels), doubles(weights, self.n_groups + 1)
         self.reserve(&self.scratch, design.size * self.width * sizeof(double))
+        self.reserve(&self.products, design.size * self.width * sizeof(double))
+        self.reserve(&self.unsure, design.size * sizeof(self.unsure[0]))
+        self.zeros(&self.ceilings, design.size)
+        self.zeros(&self.last_duals, rows.length)
         self.reserve(&self.scores, 2 * self.n_groups * sizeof(double))
 
     cdef void append_group(self, Py_ssize_t g) noexcept nogil:
@@ -112,11 +116,6 @@ cdef class GroupSet(WorkingSet):
         self.n_listed = self.size
         if self.size == self.n_live:
             return 0
-        if self.ceilings == NULL:
-            self.zeros(&self.ceilings, last)
-            self.zeros(&self.last_duals, self.rows.length)
-            self.reserve(&self.products, (last + 1) * self.width * sizeof(double))
-            self.reserve(&self.unsure, last * sizeof(self.unsure[0]))
         self.loosen_ceilings(u)
         for g in range(self.n_groups):
             squares, stop = 0, count

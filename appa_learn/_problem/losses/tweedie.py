@@ -23,6 +23,9 @@ class TweedieLoss(Loss):
 
     family = Family.TWEEDIE
     bounded_curvature = False
+    _power: float
+    _name: str
+    _has_zeros: bool
 
     def __init__(self, power: float, mean: float = 1.0, has_zeros: bool = False) -> None:
         if isinstance(power, bool) or not (isinstance(power, Real) and 1 <= power <= 2):
