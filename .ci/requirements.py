@@ -24,3 +24,4 @@ print(*project["dependencies"], *requirements_of(sys.argv[1]), sep="\n")
 if "--oldest" in sys.argv:
     for requirement in [*project["dependencies"], *requirements_of("dask", "plot")]:
         print(requirement.replace(">=", "=="))
+    print("pandas<3")  # later ones refuse the oldest SciPy

@@ -86,7 +86,9 @@ cdef double* doubles(object array, Py_ssize_t length) except NULL:
     """The entries of a C-ordered float64 array, which the caller must keep alive."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef bint fits = view.len == length * 8 and strcmp(view.format, "d") == 0
+    # An unaligned array, as Dask's workers may receive, has the format "=d".
+    cdef const char* kind = view.format + (view.format[0] == c"=")
+    cdef bint fits = view.len == length * 8 and strcmp(kind, "d") == 0
     cdef double* entries = <double*> view.buf
     PyBuffer_Release(&view)
     if not fits:

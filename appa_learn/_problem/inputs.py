@@ -1,6 +1,7 @@
 """Turn what users pass as X, y and weights into checked arrays, without changing any of it."""
 
 import math
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -140,8 +141,11 @@ def _unwrap_table(table: Any) -> Any:
 
 def _unwrap_pandas(frame: Any) -> Any:
     n_rows, n_columns = frame.shape
-    if n_rows * n_columns <= _SMALL_FRAME and _is_numeric_array(values := frame.to_numpy()):
-        return values
+    if n_rows * n_columns <= _SMALL_FRAME:
+        # pandas may find no common type for sparse columns.
+        with suppress(ValueError):
+            if _is_numeric_array(values := frame.to_numpy()):
+                return values
     dtypes = set(frame.dtypes.tolist())
     if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         return frame.to_numpy(np.float32 if np.result_type(*dtypes) == np.float32 else np.float64)

@@ -198,6 +198,17 @@ def test_columns_of_mixed_types(counts, n_rows, frame):
     assert_ridge_optimum({}, frame(columns), dense, y)
 
 
+@pytest.mark.parametrize("loss", ["squared_error", "poisson"])
+def test_unaligned_arrays(loss):
+    """Dask's workers get such arrays from the wire."""
+    rng = np.random.default_rng(0)
+    arrays = rng.normal(size=(50, 3)), rng.random(50), rng.random(50)
+    moved = [np.frombuffer(b" " + a.tobytes(), offset=1).reshape(a.shape) for a in arrays]
+    assert not any(a.flags.aligned for a in moved)
+    found, expected = (APPARegressor(loss, tol=1e-12).fit(*given) for given in (moved, arrays))
+    assert_close(found.coef_, expected.coef_, 1e-9)
+
+
 def test_an_arrow_table(counts):
     X, y = counts
     model = assert_ridge_optimum({}, pa.table(dict(zip("abcde", X.T, strict=True))), X, y)
@@ -221,7 +232,7 @@ def test_the_units_of_y_and_of_the_weights_do_not_matter(settings, counts, facto
 
 
 def test_a_curvature_block_that_cannot_fit_in_memory():
-    X = sparse.random_array((50, 200_000), density=1e-3, format="csr", rng=0)
+    X = sparse.random_array((50, 200_000), density=1e-3, format="csr", random_state=0)
     y = X @ np.ones(X.shape[1])
     model = APPARegressor(alpha=0.1, random_state=0)
     assert model.fit(X, y).converged_

@@ -21,7 +21,8 @@ def test_largest_are_named_others_grey_and_zeros_left_out():
     assert display.ax_.get_xscale() == "log"
 
 
-@pytest.mark.filterwarnings("error")
+# The oldest Matplotlib calls pyparsing by deprecated names.
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 @pytest.mark.parametrize("coefs", [COEFS, 0 * COEFS])
 def test_limits_cover_the_path_when_nothing_is_named(coefs):
     ax = RegularizationPathDisplay(alphas=ALPHAS, coefs=coefs).plot(n_named=0).ax_

@@ -59,7 +59,9 @@ def test_ten_classes_without_a_penalty(solver, tol):
 def test_pairs_of_similar_columns():
     """A small gradient says little here: the error is 1e4 times its square."""
     rng = np.random.default_rng(0)
-    base, other = (sparse.random_array((6000, 760), density=0.005, rng=rng) for _ in range(2))
+    base, other = (
+        sparse.random_array((6000, 760), density=0.005, random_state=rng) for _ in range(2)
+    )
     plain = sparse.hstack([base, other, np.ones((6000, 1))], format="csr")
     y = plain @ rng.standard_normal(1521) + rng.standard_normal(6000)
     minimum = lsqr(plain, y, atol=1e-14, btol=1e-14)[3] ** 2 / 12_000
