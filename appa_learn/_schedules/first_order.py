@@ -36,8 +36,8 @@ class DirectTuner(Tuner):
 
     A pass shrinks the dual's error by about 1 / condition, and a stage the primal's by the L2
     penalty's share of the strong convexity. The square root balances the two. Where the penalty
-    is too weak to promise anything, the data may still be well conditioned, so this tuner stays
-    for as long as the stages shrink fast.
+    is too weak to promise anything, the data may still be well conditioned. Either way, this tuner
+    stays for as long as the stages shrink fast.
     """
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
@@ -73,7 +73,9 @@ class DirectTuner(Tuner):
             curvature = max(self.run.data.total(rowwise.curvature_share, self.run.duals()), 1e-3)
             if not 0.75 < curvature / self._curvature < 1.33:
                 self._suit(curvature)
-        slow = not self._mild and len(moves) >= 8 and moves[-1] > 0.5 * moves[-4]
+        # At a kink, moves may level off while the gap still falls.
+        trusted = self._mild and self.kink
+        slow = not trusted and len(moves) >= 8 and moves[-1] > 0.5 * moves[-4]
         return _general_tuner(self.run, self._general_scaling) if slow or len(moves) >= 80 else self
 
 
