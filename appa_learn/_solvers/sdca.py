@@ -83,7 +83,9 @@ class SDCARun(DualRun):
         return gain
 
     def _visit_all(self) -> float:
-        rows, context, last = self.block.design.active_rows, self.context, self._last_gain
+        rows, context = self.block.design.active_rows, self.context
+        # A paper's experiment gets no guesses from the last pass: there, a row rests if it stays.
+        last = 0.0 if context.single_passes or context.as_printed else self._last_gain
         order = pass_order(rows, self.problem, context)
         if self.problem.loss.smooth or self.subproblem.smoothing:
             gain, self._awake = self._visit(order, least_gain=_RESTING * last / len(rows))
@@ -91,21 +93,19 @@ class SDCARun(DualRun):
             # A step that makes good an error e in a margin gains e^2 / (2 n q).
             error = (2 * last * self._row_norm * len(rows) / max(len(self._awake), 1)) ** 0.5
             gain, self._awake = self._visit(order, reach=_REACH * error)
-            free = not (context.single_passes or context.as_printed)
-            self._skips = _SKIPS if free and last and 0 < len(self._awake) < len(rows) / 2 else 0
+            self._skips = _SKIPS if last and 0 < len(self._awake) < len(rows) / 2 else 0
         self._last_gain = gain
         return gain
 
-    def _visit(self, order: Array, **limits: float) -> tuple[float, Array]:
+    def _visit(self, order: Array, **limits: Any) -> tuple[float, Array]:
         """Returns the dual's rise, and the rows that are awake by the kernel's `limits`."""
         block, sub = self.block, self.subproblem
         data = kernel_arguments(block, sub, block.design.weights)
         state = (sub.metric.ravel(), *sub.thresholds(), self.state.u, self.unshrunk)
+        options = limits | self._shortcuts
         moved, gain, n_moved = np.empty(len(order), dtype=np.int64), 0.0, 0
         for part in short_calls(order, self.problem, self.context):
-            rise, count = sdca_steps(
-                *data, *state, part, moved[n_moved:], **limits, **self._shortcuts
-            )
+            rise, count = sdca_steps(*data, *state, part, moved[n_moved:], **options)
             gain, n_moved = gain + rise, n_moved + count
             self.count(len(part) / self.problem.geometry.n_rows)
         return gain, moved[:n_moved]
