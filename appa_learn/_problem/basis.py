@@ -133,8 +133,22 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
         return None
     wide = geometry.size > geometry.n_rows and not problem.penalty.constrained
     held = strength * smallest(unit.l2[:-1]) >= LEAST_CURVATURE * largest(geometry.scale[:-1])
-    if (held and not wide) or (terms := problem.penalty.coordinatewise) is None:
+    if (held and not wide) or problem.penalty.coordinatewise is None:
         return None
+    # The choice does not depend on y, so the classes or targets of one design share it.
+    shared = {} if problem.data.block is None else problem.data.block.design.shared
+    key = id(unit), strength, n_solves * problem.loss.width, problem.least_norm
+    if (found := shared.get("basis")) is None or found[0] != key:
+        found = shared["basis"] = key, unit, _substitute(problem, wide, n_solves)
+    return None if found[2] is None else Basis(problem, *found[2])
+
+
+def _substitute(
+    problem: Problem, wide: bool, n_solves: int
+) -> tuple[list[Substitution], Array | None] | None:
+    """The `parts` and `null` of a `Basis`."""
+    terms, geometry = problem.penalty.coordinatewise, problem.geometry
+    assert terms is not None
     ridge, eligible = terms.l2[:-1, 0], terms.l1[:-1, 0] == 0
     eligible &= geometry.live[:-1]
     weak = eligible & (ridge < LEAST_CURVATURE * geometry.scale[:-1, 0])
@@ -154,7 +168,7 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
     columns, null = weak.nonzero()[0], np.empty((geometry.size, 0))
     most = _LONGEST_SIDE if least_norm and not geometry.sparse else MOST_BALANCED
     if len(columns) > min(most, 2 * geometry.n_rows):
-        return Basis(problem, parts, null if least_norm else None) if parts or least_norm else None
+        return (parts, null if least_norm else None) if parts or least_norm else None
     dependence = find_dependence(data, columns, ridge[columns]) if len(columns) else None
     if dependence is not None:
         null, columns = dependence.exact, dependence.entangled
@@ -166,7 +180,7 @@ def choose_basis(problem: Problem, n_solves: int = 1) -> Basis | None:
                 parts.append(part)
                 null = np.hstack([null, _dropped(part, geometry.size)])
     shorten = least_norm and null.shape[1] > 0
-    return Basis(problem, parts, null if shorten else None) if parts or shorten else None
+    return (parts, null if shorten else None) if parts or shorten else None
 
 
 def _fits_densely(problem: Problem, columns: Array) -> bool:

@@ -131,6 +131,11 @@ class Design:
         return {key: value for key, value in vars(self).items() if not isinstance(value, Rows)}
 
     @cached_property
+    def shared(self) -> dict[str, Any]:
+        """What one problem on this design has worked out that may serve the next."""
+        return {}
+
+    @cached_property
     def transposed(self) -> bool:
         """Whether X is in Fortran order, so that products read it by columns."""
         return not (self.geometry.sparse or self.X.flags.c_contiguous)

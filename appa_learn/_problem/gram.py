@@ -130,6 +130,9 @@ class Submatrix:
         """As `gram`, with each row's outer product times the curvature diag(p) - pp'."""
         size, width = len(self.columns), p.shape[1]
         roots = np.sqrt(weights)
+        # Products of the least probabilities would be subnormal, and slow BLAS fiftyfold.
+        least = float(np.finfo(dtype).tiny) ** 0.4 * np.minimum(p, 1 - p).max(axis=0, initial=0.0)
+        p = p * (p >= least)
 
         def expand(part: slice) -> Array:
             block = self.dense(rows[part], roots[part], dtype)
