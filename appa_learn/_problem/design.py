@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -42,6 +42,8 @@ class Geometry:
     fill: Array | None
     # The number of columns, with the intercept's.
     size: int
+    # If not, `scale` was measured on some rows only, and bounds no column's norm.
+    all_rows: bool = True
 
     @classmethod
     def describe(
@@ -167,6 +169,23 @@ class Design:
         )
         design = Design.piece(copy, self.weights, geometry)
         design.shift, design.threads = np.zeros_like(self.shift), self.threads
+        return design
+
+    def measured_on(self, weights: Array, share: float) -> Design | None:
+        """With the mean and scale under other weights, for columns that these shrink below a share.
+
+        None if there are no such columns.
+        """
+        old = self.geometry
+        new = Design(self.X, weights, old.fit_intercept, old.centred).geometry
+        shrunk = new.live & (new.scale < share * old.scale)[:, 0]
+        if not any_of(shrunk):
+            return None
+        shift = np.where(shrunk[:-1], new.mean, self.shift)
+        mean, scale = old.mean - self.shift + shift, np.where(shrunk[:, None], new.scale, old.scale)
+        geometry = replace(old, mean=mean, scale=scale, all_rows=False)
+        design = Design.piece(self.X, self.weights, geometry)
+        design.shift, design.threads, design.dtype = shift, self.threads, self.dtype
         return design
 
     @cached_property

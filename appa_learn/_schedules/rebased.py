@@ -15,6 +15,7 @@ from .._solvers import Solver
 from .._solvers.auto import Auto
 from .automatic import is_automatic
 from .hard_margin import vanishing_objective, widen_margin
+from .long_rows import may_hide_gradient, solve_by_rounds
 from .loop import Limits, Observer, Solution, Start, run_schedule
 from .schedule import Knobs, Schedule
 
@@ -54,7 +55,10 @@ def solve(
     automatic = is_automatic(problem, schedule, knobs)
     least = vanishing_objective(problem, limits.tol) if automatic else 0.0
     watchful = replace(limits, least_objective=least) if least else limits
-    solution = run(problem, watchful, start, observer)
+    if automatic and isinstance(solver, Auto) and may_hide_gradient(problem):
+        solution = solve_by_rounds(problem, watchful, start, partial(run, observer=observer))
+    else:
+        solution = run(problem, watchful, start, observer)
     loose = solution.objective < least and solution.dual_gap > limits.tol * solution.objective
     if loose and solution.reason in ("vanishing", "gap"):
         aside = partial(run, start=None, observer=observer and _Muted(observer))

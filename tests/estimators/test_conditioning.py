@@ -14,7 +14,7 @@ from appa_learn import (
     APPARegressor,
     regularization_path,
 )
-from appa_learn._problem import LocalData, Problem, elastic_net
+from appa_learn._problem import LocalData, Problem, basis, elastic_net
 from appa_learn._problem.basis import choose_basis
 from appa_learn._problem.design import Design
 from appa_learn._problem.losses import make_loss
@@ -200,3 +200,33 @@ def test_ordinary_columns_stay():
     rng = np.random.default_rng(0)
     X = np.c_[rng.lognormal(size=(300, 5)) * 1e4, np.eye(3)[rng.integers(0, 3, 300)]]
     assert choose_basis(least_squares(X, X[:, 0])) is None
+
+
+@pytest.mark.parametrize("layout", ["dense", "csr"])
+@pytest.mark.parametrize("digits", [10, 18])
+@pytest.mark.parametrize("loss, l1_ratio", [("squared_hinge", 0), ("log_loss", 1), ("hinge", 0)])
+def test_long_rows_far_on_their_side_do_not_hide_the_others(loss, l1_ratio, digits, layout):
+    rng = np.random.default_rng(0)
+    short = rng.normal(size=(200, 3))
+    y = short @ [-1, -1, -2] + rng.normal(size=200) > 0
+    long = 10 ** rng.uniform(4, digits, (100, 1)) * rng.uniform(1, 2, (100, 3))
+    model = APPAClassifier(loss, alpha=1e-3, l1_ratio=l1_ratio)
+    model.fit(LAYOUTS[layout](np.r_[short, long]), np.r_[y, np.zeros(100, bool)])
+    # The long rows cost the short rows' optimum nothing, so they only dilute the mean loss.
+    alone = APPAClassifier(loss, alpha=1.5e-3, l1_ratio=l1_ratio, tol=1e-8).fit(short, y)
+    assert (alone.decision_function(long) < -1e3).all()
+    least = alone.objective_ / 1.5
+    assert model.objective_ == pytest.approx(least, rel=1e-4)
+    assert model.objective_ - model.dual_gap_ <= least * (1 + 1e-12)
+    assert (np.diff(model.history_["passes"]) >= 0).all()
+    assert model.history_["objective"][-1] == model.objective_
+
+
+def test_classes_share_the_basis_of_a_wide_table(monkeypatch):
+    rng, calls, usual = np.random.default_rng(0), [], basis.row_coordinates
+    monkeypatch.setattr(basis, "row_coordinates", lambda *given: calls.append(1) or usual(*given))
+    X, y = rng.normal(size=(30, 100)), np.arange(30) % 3
+    model = AdaptSmoothSVC().fit(X, y)
+    assert len(calls) == 1
+    alone = [AdaptSmoothSVC().fit(X, y == k).coef_[0] for k in range(3)]
+    np.testing.assert_allclose(model.coef_, alone, atol=1e-12)

@@ -43,6 +43,8 @@ def _whole_matrix_work(problem: Problem) -> float:
 
 def takes_all_columns(problem: Problem, n_solves: int, most_size: float) -> bool:
     """Whether one matrix on all columns costs less than the watch that a working set needs."""
+    if not problem.geometry.all_rows:
+        return True  # the watch relies on the columns' norms
     passes = 6 + 2 * n_solves * problem.loss.quadratic
     budget = passes * problem.data.pass_work + CALL_WORK / 4
     size = problem.geometry.size * _coupled_margins(problem)
