@@ -2,10 +2,12 @@
 
 from libc.math cimport sqrt
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
+from .column_model cimport ColumnModel
 from .losses cimport Loss
 from .margins cimport Conjugate, LinePoint
+from .team cimport edge
 from .working_set cimport WorkingSet
 from .workspace cimport Meter
 
@@ -138,6 +140,87 @@ cdef void finish_target(TargetsModel whole, Model single, Py_ssize_t k) noexcept
     whole.point[k] = single.point[0]
 
 
+cdef class SharedModel(TargetsModel):
+    """Where all targets have one model, a product reads each of its columns once for them all.
+
+    `packed` has the trace of each column on the face, padded with zeros to a multiple of four.
+    `moves` and `dots` have a row of that length for each target, and `slots` each position's place.
+    """
+
+    cdef Py_ssize_t n_packed
+    cdef double* packed
+    cdef double* moves
+    cdef double* dots
+    cdef Py_ssize_t* slots
+
+    cdef int prepare_products(self) except -1 nogil:
+        cdef Py_ssize_t position, column, last = -1, count = 0, width = self.width
+        self.n_packed = 0
+        if not self.formed and (<ColumnModel> self.singles[0]).sparse:
+            return 0
+        self.reserve(&self.slots, self.face_size * sizeof(Py_ssize_t))
+        for position in range(self.face_size):
+            column = self.face[position] // width
+            count, last = count + (column != last), column
+            self.slots[position] = count - 1
+        self.n_packed, last = (count + 3) // 4 * 4, -1
+        self.zeros(&self.packed, self.n_packed * self.stride)
+        self.zeros(&self.moves, self.n_packed * width)
+        self.zeros(&self.dots, self.n_packed * width)
+        for position in range(self.face_size):
+            column, count = self.face[position] // width, self.slots[position]
+            if column != last:
+                (<Model> self.singles[0]).push(column, 1, self.packed + count * self.stride)
+            self.slots[position], last = self.face[position] % width * self.n_packed + count, column
+        return self.meter.spend(2.0 * self.n_packed * self.stride)
+
+    cdef int face_product(self, double* move, double* image, bint last) except -1 nogil:
+        cdef Py_ssize_t position, c
+        cdef double work = <double> self.n_packed * self.trace_size * (1 if self.formed else 2)
+        if not self.n_packed:
+            return Model.face_product(self, move, image, last)
+        for position in range(self.face_size):
+            self.moves[self.slots[position]] = move[position]
+        self.meter.team.run(multiply_targets, <void*> self, self.meter.team.parts_for(work))
+        for position in range(self.face_size):
+            c = self.face[position]
+            image[position] = self.terms[c].l2 * move[position] + self.pulled(c, position)
+        return self.meter.spend(work)
+
+    cdef inline double pulled(self, unsigned int c, Py_ssize_t position) noexcept nogil:
+        """As `pull` on the face's trace, from the `dots`."""
+        cdef unsigned int column = c // self.width
+        cdef const double* trace = self.face_trace + (c - column * self.width) * self.stride
+        if self.formed:
+            return trace[column]
+        return (
+            (<ColumnModel> self.singles[0]).unit * self.dots[self.slots[position]]
+            + (<ColumnModel> self.singles[0]).sums[column] * trace[self.stride - 1]
+        )
+
+    cdef void multiply(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        """Some targets' traces of the `moves`, and their `dots` with the columns."""
+        cdef Py_ssize_t at, k, n = self.n_packed, stride = self.stride
+        cdef double* traces = self.face_trace
+        cdef const double* four[4]
+        memset(traces + first * stride, 0, (stop - first) * stride * sizeof(double))
+        for at in range(0, n, 4):
+            for k in range(4):
+                four[k] = self.packed + (at + k) * stride
+            for k in range(first, stop):
+                self.ops.axpy_four(self.moves + k * n + at, four, traces + k * stride, stride)
+        for at in range(0, 0 if self.formed else n, 4):
+            for k in range(4):
+                four[k] = self.packed + (at + k) * stride
+            for k in range(first, stop):
+                self.ops.dot_four(four, traces + k * stride, stride - 1, self.dots + k * n + at)
+
+
+cdef void multiply_targets(void* model, Py_ssize_t part, Py_ssize_t n_parts) noexcept nogil:
+    cdef Py_ssize_t width = (<SharedModel> model).width
+    (<SharedModel> model).multiply(edge(width, part, n_parts), edge(width, part + 1, n_parts))
+
+
 cdef class Follower(Hessian):
     """Takes the form that another target's model has taken."""
 
@@ -150,7 +233,8 @@ cdef class TargetsHessian(Hessian):
 
     def __init__(self, Meter meter, WorkingSet chosen, double most_size):
         cdef list rows = (<TargetMargins?> chosen.rows).kept_alive
-        self.chosen, self.model = chosen, TargetsModel(meter, chosen.width)
+        model = SharedModel if chosen.rows.quadratic else TargetsModel
+        self.chosen, self.model = chosen, model(meter, chosen.width)
         self.n_singles, self.kept_alive = 1 if chosen.rows.quadratic else chosen.width, []
         self.reserve(&self.singles, self.n_singles * sizeof(void*))
         self.zeros(&self.kept, chosen.rows.length * (not chosen.rows.piecewise))
