@@ -12,7 +12,7 @@ from .workspace cimport SPARSE_ENTRY_WORK, Meter, doubles
 
 cdef enum:
     TILE = 32  # rows transposed at a time, whose cache lines serve several columns
-    RUN = 16  # columns that a thread takes at a time
+    RUN = 16  # columns that a thread takes at a time, or a quarter of that if there are few
 
 
 cdef inline double sparse_dot(const Column* column, const double* u) noexcept nogil:
@@ -240,14 +240,15 @@ cdef class Columns(Workspace):
         self, const Product* product, Py_ssize_t part, Py_ssize_t n_parts
     ) noexcept nogil:
         """Parts take turns, as runs of columns differ in length."""
-        cdef Py_ssize_t position = part * RUN, stop, k, n = self.n_rows
+        cdef Py_ssize_t run = RUN if product.count > 8 * RUN * n_parts else RUN // 4
+        cdef Py_ssize_t position = part * run, stop, k, n = self.n_rows
         cdef const int32_t* chosen = product.chosen
         cdef const int32_t* classes = product.classes
         cdef const double* four[4]
         cdef const double* u
         cdef Column* column
         while position < product.count:
-            stop = min(position + RUN, product.count)
+            stop = min(position + run, product.count)
             while position < stop:
                 column = &self.columns[chosen[position]]
                 u = product.given if classes == NULL else product.given + classes[position] * n
@@ -261,7 +262,7 @@ cdef class Columns(Workspace):
                 else:
                     product.out[position] = self.ops.dot(column.values, u, n)
                 position += 1
-            position += (n_parts - 1) * RUN
+            position += (n_parts - 1) * run
 
     cdef void add_part(
         self, const Product* product, Py_ssize_t first, Py_ssize_t stop

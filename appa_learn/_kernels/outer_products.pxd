@@ -12,6 +12,7 @@ cdef class OuterProducts(Workspace):
     cdef double* roots
     cdef double* packed
     cdef double* block
+    cdef double* part_matrices
     cdef int32_t* members
     cdef int32_t* row_members
     cdef double* row_values
