@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,7 +21,13 @@ from .outcomes import Shortfall, shortfalls_of_path, solution_without_solving, w
 from .seeds import LazyGenerator, draw_entropy
 from .specification import Specification
 from .tasks import SURE_MARGIN, Tasks
-from .threads import count_threads, map_on_threads, threads_pay
+from .threads import (
+    blas_threads_pay,
+    count_threads,
+    map_on_threads,
+    single_threaded_blas,
+    threads_pay,
+)
 
 Result = TypeVar("Result")
 
@@ -60,7 +67,7 @@ class Fitter:
         self._entropy = draw_entropy(spec.random_state)
         # The module whose `solve` and `solve_path` do the work.
         self._backend: Any = _schedules
-        self.n_threads = 1
+        self.n_threads, self._holds_blas = 1, False
         if not isinstance(sample, LocalSample):
             from ..._dask import recovery
 
@@ -68,6 +75,7 @@ class Fitter:
             self._backend = recovery
         elif threads_pay(sample.X.size * sample.width, n_strengths):
             self.n_threads = count_threads(spec.n_jobs)
+            self._holds_blas = self.n_threads > 1 and not blas_threads_pay(sample.X)
         if spec.max_iter == 0:
             self._backend = as_given
         self._cancel = threading.Event() if self.n_threads > 1 else None
@@ -109,9 +117,10 @@ class Fitter:
 
     def map(self, job: Callable[[int], Result], count: int, n_threads: int) -> list[Result]:
         """Run independent, numbered jobs; an error or Ctrl-C stops the solves in all of them."""
-        if count == 1 or n_threads == 1 or self._cancel is None:
+        if self._cancel is not None and count > 1 and n_threads > 1:
+            return map_on_threads(job, count, n_threads, self._cancel)
+        with single_threaded_blas() if self._holds_blas else nullcontext():
             return self.sample.together(job, count)
-        return map_on_threads(job, count, n_threads, self._cancel)
 
     def solve(
         self,

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
@@ -21,11 +22,17 @@ _SECONDS_BETWEEN_WAKES = 0.1
 _LEAST_WORK = 200_000
 # What a solve along a path costs, beside one from scratch.
 _WARM_SHARE = 0.1
+_LEAST_BLAS_COLUMNS = 150
 
 
 def threads_pay(entries: int, n_strengths: int) -> bool:
     """Whether a fit is large enough even to ask how many cores there are."""
     return entries * (1 + _WARM_SHARE * (n_strengths - 1)) >= _LEAST_WORK
+
+
+def blas_threads_pay(X: Any) -> bool:
+    """BLAS's threads spin long after each call, beside ours. Only large products are worth that."""
+    return isinstance(X, np.ndarray) and X.shape[1] >= _LEAST_BLAS_COLUMNS
 
 
 def count_threads(n_jobs: int | None) -> int:
