@@ -39,6 +39,7 @@ class KeptGram:
         self._boost = 1.0
         self._single = False
         self._cheap = True
+        self._ages_unseen = False
         self._factored: tuple[Array, Array] | None = None
 
     @property
@@ -93,7 +94,8 @@ class KeptGram:
         self.matrix = self.data.total(curvature_matrix, state, columns, rate, seed, dtype)
         self.columns, self._state = columns, state
         self.exact = rate == np.inf and not self._single
-        self._cheap = self.exact and work <= self.data.pass_work + 10 * CALL_WORK
+        slight = work <= self.data.pass_work + 10 * CALL_WORK
+        self._cheap = self.exact and (slight or self._ages_unseen)
         return work
 
     def solve(self, ridge: Array, right: Array) -> tuple[Array, float]:
@@ -114,12 +116,17 @@ class KeptGram:
         missed = applied - gradient_change
         if inner(missed, missed) <= 1e-6 * inner(applied, applied):
             return
-        if 1e-3 * expected < seen < 1e3 * expected:
+        # Rounding can leave a matrix indefinite, which the update would amplify.
+        definite = (applied * applied <= 2 * expected * self.matrix.diagonal()).all()
+        if definite and 1e-3 * expected < seen < 1e3 * expected:
             self._factored = None
             pair = np.array([gradient_change / seen**0.5, applied / expected**0.5])
             self.matrix += (pair.T * [1, -1]) @ pair
 
     def improve(self) -> None:
-        """Steps are converging slowly: sample more rows, and in the end use float64."""
+        """Steps are converging slowly: sample more rows, then use float64, then keep no matrix."""
         if not self.exact:
             self._boost, self._state = 4 * self._boost, None
+        elif not self.data.loss.piecewise:
+            # The curvature of a rare class can change wholly, and hardly show in the mean.
+            self._state, self._cheap, self._ages_unseen = None, True, True
