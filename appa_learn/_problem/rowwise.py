@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import losses, products
-from .arrays import Array, inner
+from .arrays import Array, any_of, inner
 from .dataset import Block, RowState
 
 # What `evaluate` sums over blocks: the fields of `Evaluated` after its state.
@@ -31,7 +31,7 @@ def evaluate(
     block: Block, x: Array, smoothing: float, anchor: RowState | None
 ) -> tuple[RowState, _Totals]:
     design, loss = block.design, block.loss
-    if design.transposed or loss.n_targets > 1 or not x[:-1].any():
+    if design.transposed or loss.n_targets > 1 or not any_of(x[:-1]):
         return differentiate(block, RowState(design.margins(x)), smoothing, anchor)
     z, u, curvature = (np.empty((len(block.y), loss.width)) for _ in range(3))
     inputs = (block.y, design.weights, design.layout(x), smoothing, anchor_duals(anchor))

@@ -112,7 +112,7 @@ class _Path:
         self.factors, self._limits, self.observer = factors, limits, observer
         # A row is a point, until its last entries are replaced by the caller's intercepts.
         self._models = np.zeros((len(factors), problem.geometry.size, problem.loss.width))
-        self._objectives, self._gaps, self._stages = np.full((3, len(factors)), np.nan)
+        self._objectives, self._gaps, self._stages = np.zeros((3, len(factors)))
         self._reasons = ["gap"] * len(factors)
 
     def _interruption(self) -> str | None:
@@ -155,7 +155,8 @@ class _Path:
         done, models = self.done, self._models
         if done < len(models):
             # Even a gap would cost passes over X.
-            models[done:], self._stages[done:] = models[done - 1], 0
+            models[done:] = models[done - 1]
+            self._objectives[done:] = self._gaps[done:] = np.nan
             self._reasons[done:] = [self._interruption() or "stopped"] * (len(models) - done)
         results = self._objectives, self._gaps, self._reasons, self._stages.astype(np.intp)
         return PathSolution(models[:, :-1], models[:, -1], *results)

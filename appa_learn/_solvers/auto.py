@@ -23,11 +23,13 @@ from .sdca import SDCARun
 _TRIAL_PASSES = 20
 # Of finding a row at random and solving for its dual.
 _ROW_WORK = 110
+_SMALL = Settings(memory_limit=2**25)
 
 
 def _thrifty_settings(problem: Problem) -> Settings:
     """ACM's defaults, with matrices no larger than X unless X is small."""
-    return Settings(memory_limit=min(max(8.0 * problem.geometry.entries, 2**25), 2**30))
+    limit = 8.0 * problem.geometry.entries
+    return _SMALL if limit <= _SMALL.memory_limit else Settings(memory_limit=min(limit, 2**30))
 
 
 def _sdca_takes(problem: Problem) -> bool:

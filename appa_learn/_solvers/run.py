@@ -63,8 +63,6 @@ class Run(ABC):
         self.work = 0.0
         # The share of the loss's largest curvature that a safeguarded step must allow for.
         self.steepness = 1.0
-        # The condition number, as a multiple of the number of rows, that one step copes with.
-        self.condition_per_step = self.passes_per_step**0.7
         # Under momentum, the share to which a dual solver's first proximal weight may fall. Its
         # gain says little once it falls behind, and momentum needs it not to.
         self.weight_room = 1 / 16 if self.exact_steps else 1 / 2
@@ -123,6 +121,11 @@ class Run(ABC):
             squares, cubes = self.data.total(rowwise.curvature_powers, self.duals())
             peak = loss.modulus * cubes / (squares or 1.0)
             self.steepness = min(max(4 * peak, self.steepness / 4), 1.0)
+
+    @cached_property
+    def condition_per_step(self) -> float:
+        """The condition number, as a multiple of the number of rows, that one step copes with."""
+        return self.passes_per_step**0.7
 
     def batch_condition(self, batch_size: int) -> float:
         """The `condition_per_step` of batches, whose rows overshoot as far as they are parallel."""

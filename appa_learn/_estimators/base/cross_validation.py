@@ -11,6 +11,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from ..._problem import PenaltyTerm
 from ..._problem.arrays import any_of
+from ..._problem.certificate import CALL_WORK
 from ..._problem.sample import LocalSample, Sample
 from ..fitting import Fitter, Tasks
 from ..fitting.condensing import Fold, condense
@@ -106,8 +107,10 @@ class CrossValidated(LinearModel):
             row, column = choose(scores)
             alpha = float(grids[row, column])
 
-            # Any fold's best model is close to the final one.
-            start = self._previous_model(spec) or results[0].best
+            # Any fold's best model is close to the final one. But judging it takes longer than
+            # the one step that a small quadratic problem needs.
+            instant = tasks.loss.quadratic and tasks.design.geometry.entries < CALL_WORK / 10
+            start = self._previous_model(spec) or (None if instant else results[0].best)
             refit = root and root.child("refit", len(folds), *callback_layout(spec, tasks))
             fit = fitter.fit(tasks, penalties[row], alpha, start, refit)
             vars(self).update(

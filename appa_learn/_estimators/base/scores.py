@@ -19,13 +19,14 @@ BLOCK_VALUES = 1 << 20
 
 def linear_scores(X: Any, coef: Any, intercept: Any) -> np.ndarray:
     """Return ``X @ coef.T + intercept`` in float64, for checked X and dense or sparse coef."""
-    if sparse.issparse(X) or X.dtype == np.float64:
+    if X.dtype == np.float64 or sparse.issparse(X):
         product = X @ coef.T
     else:
         # NumPy would first copy all of a float32 X to float64.
         step = max(1, BLOCK_VALUES // X.shape[1])
         product = np.concatenate([X[i : i + step] @ coef.T for i in range(0, len(X), step)])
-    return (product.toarray() if sparse.issparse(product) else product) + intercept
+    plain = type(product) is np.ndarray or not sparse.issparse(product)
+    return (product if plain else product.toarray()) + intercept
 
 
 def winning_class(scores: np.ndarray) -> np.ndarray:

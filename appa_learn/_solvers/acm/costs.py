@@ -46,6 +46,8 @@ def takes_all_columns(problem: Problem, n_solves: int, most_size: float) -> bool
     if not problem.geometry.all_rows:
         return True  # the watch relies on the columns' norms
     passes = 6 + 2 * n_solves * problem.loss.quadratic
+    if problem.loss.quadratic and n_solves == 1:
+        passes = 3  # the matrix serves a single step
     budget = passes * problem.data.pass_work + CALL_WORK / 4
     size = problem.geometry.size * _coupled_margins(problem)
     return size <= most_size and _whole_matrix_work(problem) <= budget

@@ -129,4 +129,4 @@ class KeptGram:
             self._boost, self._state = 4 * self._boost, None
         elif not self.data.loss.piecewise:
             # The curvature of a rare class can change wholly, and hardly show in the mean.
-            self._state, self._cheap, self._ages_unseen = None, True, True
+            self._state, self._ages_unseen = None, True

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..._problem.caching import cached_property
 from ..needs import BOUNDED_CURVATURE, SOFT_THRESHOLD, Need
 
 
@@ -14,17 +15,17 @@ class Settings:
     memory_limit: float = 2.0**28  # bytes
     as_printed: bool = False
 
-    @property
+    @cached_property
     def by_rule(self) -> bool:
         """Whether a model gets a number of sweeps, as in the paper, rather than an accuracy."""
         return self.rule != "auto" or self.block_size is not None or self.as_printed
 
-    @property
+    @cached_property
     def most_size(self) -> float:
         """Of a curvature matrix. It, its factor and a working copy are alive at once."""
         return (self.memory_limit / (3 * 8)) ** 0.5
 
-    @property
+    @cached_property
     def needs(self) -> tuple[Need, ...]:
         """Those of the primal method. The dual has none."""
         return (SOFT_THRESHOLD,) * bool(self.block_size) + (BOUNDED_CURVATURE,) * self.fixed_bound
