@@ -43,14 +43,15 @@ cdef class CertifiedStep(NewtonStep):
         self, const double* gradient, Py_ssize_t count, double scale, double noise
     ) noexcept nogil:
         cdef Py_ssize_t c
-        cdef double total = 0
+        cdef double total = 0, pull, x
+        cdef Term* term
         if self.groups is not None:
             return self.groups.conjugate(gradient, count, scale)
         for c in range(count):
-            total += noisy_conjugate(
-                &self.chosen.terms[self.chosen.columns[c]],
-                self.chosen.point[index_of(self.chosen, c)], -scale * gradient[c], noise,
-            )
+            term, pull = &self.chosen.terms[self.chosen.columns[c]], -scale * gradient[c]
+            if not fabs(pull) <= term.l1 or term.lower > 0 or term.upper < 0:
+                x = self.chosen.point[index_of(self.chosen, c)]
+                total += noisy_conjugate(term, x, pull, noise)
         return total
 
     cdef double penalty_gap(self, const double* gradient, double penalty) noexcept nogil:
