@@ -73,7 +73,9 @@ def _remeasured(problem: Problem, solution: Solution) -> Problem | None:
     squares, weights = np.einsum("ik,ik->i", u, u), block.design.weights
     weights = weights * (squares > _LEAST_SAY**2 * inner(weights, squares))
     design = block.design.measured_on(weights, _SHRUNK) if any_of(weights) else None
-    return design and Problem(LocalData(design, block.y, problem.loss), problem.penalty)
+    if design is None:
+        return None
+    return Problem(LocalData(design, block.y, problem.loss), problem.penalty)
 
 
 def _joined(first: Solution, second: Solution, chosen: Solution) -> Solution:

@@ -113,7 +113,7 @@ class CrossValidated(LinearModel):
             start = self._previous_model(spec) or (None if instant else results[0].best)
             refit = root and root.child("refit", len(folds), *callback_layout(spec, tasks))
             fit = fitter.fit(tasks, penalties[row], alpha, start, refit)
-            vars(self).update(
+            self.__dict__.update(
                 self._choice_attributes(Choice(grids, l1_ratios, scores, row, column))
             )
             self._adopt(fitter, fit)

@@ -79,7 +79,7 @@ class HeldOutScore:
             how = () if self.is_default else (self._metric, self._weighted)
             summary = _default_sums if self.is_default else _metric_sums
             merits, weights = zip(*self.source.on_blocks(summary, test, *models, *how), strict=True)
-            return sum(merits) / sum(weights)
+            return np.divide(sum(merits), sum(weights))
         if self._metric:
             held_out = self._sample.rows(test)
             weights = _weights_of(held_out, self._weighted)

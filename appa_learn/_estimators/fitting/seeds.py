@@ -35,7 +35,9 @@ class LazyGenerator:
         if self._generator is None:
             entropy = self._entropy
             if entropy is GLOBAL_STATE:
-                entropy = copy.deepcopy(np.random.get_bit_generator()).random_raw()
+                # Some of NumPy's stubs leave this public function out.
+                bits = np.random.get_bit_generator()  # type: ignore[attr-defined]
+                entropy = copy.deepcopy(bits).random_raw()
             seed = np.random.SeedSequence(entropy, spawn_key=self._key)
             self._generator = np.random.default_rng(seed)
         return getattr(self._generator, name)

@@ -125,7 +125,7 @@ class InteriorRun(Run):
         """
         problem, pieces, design = self.problem, self._pieces, self._block.design
         x = self._equations.restore(limit.x)
-        resting = (limit.prices <= now.prices / 10).all(axis=0)[pieces.n_losses :]
+        resting = (limit.prices <= now.prices / 10)[:, pieces.n_losses :].all(axis=0)
         x[pieces.coefficients[resting], 0] = pieces.rests[resting]
         x = problem.penalty.project(x)
         u = self._equations.row_duals(np.clip(limit.duals, pieces.ends[1], pieces.ends[0]))
