@@ -63,9 +63,7 @@ class Problem:
 
     def to_model(self, x: Array) -> tuple[Array, Array]:
         """Coefficients and intercept for the caller's X and y."""
-        coef = x[:-1] + 0.0  # a copy, without negative zeros
-        self.centre_classes(coef)
-        return coef, self.intercepts(x)
+        return x[:-1] + 0.0, self.intercepts(x)  # a copy, without negative zeros
 
     def centre_classes(self, coef: Array) -> None:
         """In place: where a shift common to all classes is free, their coefficients sum to zero."""

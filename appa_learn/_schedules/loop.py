@@ -291,16 +291,15 @@ class _Loop:
             # What a Newton step leaves is about the square of what it gained, and less still
             # where its model is exact.
             negligible = 1e-8 if self.problem.loss.quadratic else 1e-12
-            if (
-                self.limits.tol < EPSILON
-            ):  # finer than a gap can show, so meant for the coefficients
+            # A tolerance finer than a gap can show is meant for the coefficients.
+            if self.limits.tol < EPSILON:
                 negligible *= 1e-12
             left = self._checked_progress
             if self.problem.loss.quadratic or not tiny:
                 left = min(left, stopping.gap)
             if left <= negligible * stopping.objective:
                 return False
-            extra = 12 if tiny else 3 if self.run.work < 40 * CALL_WORK else 0
+            extra = 12 if tiny else 4 if self.run.work < 40 * CALL_WORK else 0
         else:
             extra = 300 if tiny else 0
         return self._steps - self._certified_at < extra
@@ -317,6 +316,7 @@ class _Loop:
 
     def _solution(self, reason: str) -> Solution:
         coef, intercept = self.problem.to_model(self.stopping.x)
+        self.problem.centre_classes(coef)
         start = Start(coef, intercept, self.problem.data, self.run.leave())
         objective, gap = map(float, self.rows[-1][2:4])
         return Solution(coef, intercept, objective, gap, reason, self.run.name, self.rows, start)

@@ -61,7 +61,7 @@ def passes_per_round(monkeypatch, solver, X, y, latency):
     for module in ("_dask.dataset", "_dask.design", "_solvers.acm.effort"):
         clock = f"appa_learn.{module}.perf_counter"
         monkeypatch.setattr(clock, lambda: time.thread_time() + sum(waits))
-    model = APPAClassifier(alpha=1e-3, solver=solver, tol=0, max_iter=4, random_state=0)
+    model = APPAClassifier(alpha=1e-7, solver=solver, tol=0, max_iter=4, random_state=0)
     with dask.config.set(scheduler=scheduler, num_workers=1), pytest.warns(match="max_iter"):
         history = model.fit(split(X, [len(y) // 2]), y).history_
     return np.diff(history["solver_passes"][[0, -1]]) / np.diff(history["rounds"][[0, -1]])

@@ -24,7 +24,7 @@ def factors(rng, n_rows, *levels):
 DESIGNS = {
     "dense": lambda rng: rng.standard_normal((9000, 30)) + rng.standard_normal((9000, 1)),
     "few levels": lambda rng: factors(rng, 20_000, 3, 12, 40),
-    "many levels": lambda rng: factors(rng, 70_000, 2, 7, 900, 2500),
+    "many levels": lambda rng: factors(rng, 70_000, 2, 7, 500, 900),
 }
 
 
@@ -37,7 +37,7 @@ def test_threads_reach_the_optimality_conditions(design, n_classes, l1_ratio):
     scores = X @ rng.standard_normal((X.shape[1], n_classes)) / 2
     y = (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
     weights = np.arange(len(y)) % 3.0
-    model = APPAClassifier(alpha=alpha, l1_ratio=l1_ratio, solver="acm", tol=1e-9, n_jobs=3)
+    model = APPAClassifier(alpha=alpha, l1_ratio=l1_ratio, solver="acm", tol=1e-12, n_jobs=3)
     coef = model.fit(X, y, weights).coef_.T
 
     margins = X @ coef + model.intercept_
