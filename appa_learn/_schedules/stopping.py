@@ -34,7 +34,7 @@ class StoppingRule:
         # The reason for which the fit may stop now, if any.
         self.verdict: str | None = None
         self._last: Candidate | None = None
-        self._idle_checks = self._checks = 0
+        self._idle_checks = self._checks = self._unproven = 0
         self._records = [np.inf, np.inf]
         self._floor = problem.loss.rounding_floor(problem.data.typical_loss)
         if problem.resolves_tiny_minimum:
@@ -119,6 +119,11 @@ class StoppingRule:
             return
         self.estimate = certificate.inspect(candidate, self.objective)
         target = self._bulk_target if self.verdict else self.target
+        if progress <= target and self.gap > self.objective / 2:
+            # A fit that has come to rest without a bound needs one at any price, ever more rarely.
+            self._unproven += 1
+            if self._unproven >= 8 and self._unproven.bit_count() == 1:
+                certificate.tighten(candidate, FitStatus(self.objective, work=np.inf))
         status = FitStatus(self.objective, self.estimate, target, progress, work)
         if self.gap > target:
             certificate.tighten(candidate, status)

@@ -14,12 +14,15 @@ from appa_learn import (
     APPARegressor,
     regularization_path,
 )
-from appa_learn._problem import LocalData, Problem, basis, elastic_net
+from appa_learn._problem import Candidate, LocalData, Problem, basis, elastic_net
 from appa_learn._problem.basis import choose_basis
+from appa_learn._problem.certificate import Certificate
 from appa_learn._problem.design import Design
 from appa_learn._problem.losses import make_loss
 from appa_learn._schedules import APPA, Knobs, Limits, solve
+from appa_learn._schedules.stopping import StoppingRule
 from appa_learn._solvers import resolve_solver
+from appa_learn._solvers.acm import curvature
 from tests.reference import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, cvxpy_minimum, objective
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -230,3 +233,36 @@ def test_classes_share_the_basis_of_a_wide_table(monkeypatch):
     assert len(calls) == 1
     alone = [AdaptSmoothSVC().fit(X, y == k).coef_[0] for k in range(3)]
     np.testing.assert_allclose(model.coef_, alone, atol=1e-12)
+
+
+def test_a_fit_at_rest_without_a_bound_pays_for_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 3))
+    y = np.sign(X[:, 0] + rng.normal(size=200))
+    best = APPAClassifier(alpha=1e-14, tol=1e-10).fit(X, y)
+    problem = Problem(LocalData(Design(X), y, make_loss("log_loss", 2)), elastic_net(3, 1e-14, 0.0))
+    x = problem.from_model(best.coef_.T + 1e-4, best.intercept_)
+    state, _, loss, gradient = problem.evaluate(x)
+    monkeypatch.setattr(Certificate, "_cost", lambda *_: 1e30)
+    rule, verdicts = StoppingRule(problem, 1e-4, x, np.inf, bool), []
+    for _ in range(8):
+        rule.check(Candidate(x, loss, state, gradient), 0.0, 1e6)
+        verdicts.append(rule.verdict)
+    assert verdicts == [None] * 7 + ["gap"] and rule.certificate.lower_bound <= best.objective_
+
+
+def test_an_exact_matrix_that_slows_the_steps_is_rebuilt_from_then_on(monkeypatch):
+    monkeypatch.setattr(curvature, "CALL_WORK", 0)
+    rng = np.random.default_rng(0)
+    data = LocalData(
+        Design(rng.normal(size=(40, 30))), np.arange(40) % 3, make_loss("log_loss", 3, joint=True)
+    )
+    problem = Problem(data, elastic_net(30, 1.0, 0.0))
+    state, gram = problem.evaluate(problem.zeros()).state, curvature.KeptGram(data)
+
+    def rebuilt():
+        return gram.refresh(state, np.arange(31), False, rng) > 0
+
+    assert [rebuilt(), rebuilt()] == [True, False] and gram.exact
+    gram.improve()
+    assert rebuilt() and rebuilt()

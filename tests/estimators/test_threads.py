@@ -13,7 +13,7 @@ import pytest
 from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from appa_learn import APPAClassifier, APPAClassifierCV
+from appa_learn import APPAClassifier, APPAClassifierCV, APPARegressor
 from appa_learn._estimators.fitting import fitter, threads
 from appa_learn._estimators.fitting.threads import map_on_threads, single_threaded_blas
 from tests.estimators.support import SOLVERS, load
@@ -112,6 +112,15 @@ def test_a_small_fit_starts_no_thread_and_inspects_nothing(model, n_jobs, monkey
     for name in ("joblib", "_find_blas", "ThreadPoolExecutor"):
         monkeypatch.delattr(threads, name)
     assert clone(model).set_params(n_jobs=n_jobs).fit(*load("iris")).converged_
+
+
+def test_dense_least_squares_needs_more_data_for_threads_than_other_fits(monkeypatch):
+    monkeypatch.undo()
+    asked, X = [], np.random.default_rng(0).normal(size=(5000, 50))
+    monkeypatch.setattr(fitter, "count_threads", lambda n_jobs: asked.append(n_jobs) or 1)
+    APPARegressor(alpha=0.1, n_jobs=-1).fit(X, X[:, 0])
+    APPAClassifier(alpha=0.1, n_jobs=-2).fit(X, X[:, 0] > 0)
+    assert asked == [-2]
 
 
 def test_no_n_jobs_follows_joblib(monkeypatch):

@@ -31,6 +31,9 @@ from .threads import (
 
 Result = TypeVar("Result")
 
+# Dense least squares takes one Newton step, where other fits take about this many.
+_USUAL_STEPS = 10
+
 
 class Fit(NamedTuple):
     """A model with a row per output, and the solutions that it was put together from."""
@@ -73,8 +76,11 @@ class Fitter:
 
             # The workers are what runs in parallel, and jobs share their rounds.
             self._backend = recovery
-        elif threads_pay(sample.X.size * sample.width, n_strengths):
-            self.n_threads = count_threads(spec.n_jobs)
+        elif threads_pay(entries := sample.X.size * sample.width, n_strengths):
+            dense = isinstance(sample.X, np.ndarray)
+            one_step = dense and sample.labels is None and spec.make_loss().quadratic
+            if threads_pay(entries // _USUAL_STEPS if one_step else entries, n_strengths):
+                self.n_threads = count_threads(spec.n_jobs)
             self._holds_blas = self.n_threads > 1 and not blas_threads_pay(sample.X)
         if spec.max_iter == 0:
             self._backend = as_given
