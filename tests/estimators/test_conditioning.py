@@ -255,13 +255,13 @@ def test_an_exact_matrix_that_slows_the_steps_is_rebuilt_from_then_on(monkeypatc
     monkeypatch.setattr(curvature, "CALL_WORK", 0)
     rng = np.random.default_rng(0)
     data = LocalData(
-        Design(rng.normal(size=(40, 30))), np.arange(40) % 3, make_loss("log_loss", 3, joint=True)
+        Design(rng.normal(size=(40, 15))), np.arange(40) % 3, make_loss("log_loss", 3, joint=True)
     )
-    problem = Problem(data, elastic_net(30, 1.0, 0.0))
+    problem = Problem(data, elastic_net(15, 1.0, 0.0))
     state, gram = problem.evaluate(problem.zeros()).state, curvature.KeptGram(data)
 
     def rebuilt():
-        return gram.refresh(state, np.arange(31), False, rng) > 0
+        return gram.refresh(state, np.arange(16), False, rng) > 0
 
     assert [rebuilt(), rebuilt()] == [True, False] and gram.exact
     gram.improve()
