@@ -19,7 +19,7 @@ _CHUNK = 2**18
 # A direction counts as unpenalised if the root of its ridge is this far below its rounding error.
 _RIDGE_MARGIN = 1e3
 # The rows' inner products keep eleven digits if no squared pivot is below this share of the first.
-_LEAST_PIVOT = 1e-5
+_LEAST_PIVOT, _LEFT_OVER = 1e-5, 1e-11
 
 
 @dataclass(frozen=True)
@@ -195,18 +195,25 @@ def row_coordinates(design: Design, columns: Array, ridge: Array, least_norm: bo
 
 
 def _factor_by_kernel(table: Array, rank: int) -> tuple[Array, Array] | None:
-    """Orthonormal Q and L with `table = L Q'`; None if the rows are too close to dependent."""
+    """Orthonormal Q and L with `table = L Q'`; None if rows are only nearly dependent."""
     with np.errstate(over="ignore", invalid="ignore"):
         kernel = table @ table.T
     if not np.isfinite(kernel).all():
         return None
     least = _LEAST_PIVOT * kernel.diagonal().max()
     factor, order, found, _ = linalg.lapack.dpstrf(kernel, tol=least)
-    if found != rank:
+    if not 0 < found <= rank:
         return None
-    upper, inverse = np.triu(factor[:rank]), np.zeros((len(table), rank))
-    inverse[order[:rank] - 1] = linalg.lapack.dtrtri(upper[:, :rank])[0]
-    return table.T @ inverse, upper.T[np.argsort(order)]
+    upper, inverse = np.triu(factor[:found]), np.zeros((len(table), found))
+    inverse[order[:found] - 1] = linalg.lapack.dtrtri(upper[:, :found])[0]
+    span, values = table.T @ inverse, upper.T[np.argsort(order)]
+    if found < rank:
+        # Repeated rows leave nothing over in any column, however small its entries are.
+        rest = order[found:] - 1
+        left = np.abs(table[rest] - values[rest] @ span.T).max(axis=0)
+        if (left > _LEFT_OVER * np.abs(table).max(axis=0)).any():
+            return None
+    return span, values
 
 
 def _factor_by_reflections(table: Array, rank: int) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.linear_model import Ridge
 
 from appa_learn import APPAClassifier, APPARegressor, regularization_path
 from appa_learn.solvers import ACM
@@ -125,3 +126,14 @@ def test_an_l1_term_too_weak_to_divide_by_still_interpolates(l1_ratio):
     X = 1e20 * X[:, :100]
     model = APPARegressor(alpha=1e-300, l1_ratio=l1_ratio, random_state=0).fit(X, y)
     assert np.allclose(model.predict(X), y, atol=1e-5)
+
+
+@pytest.mark.parametrize("difference", [0.0, 1e-4])
+def test_rows_that_are_repeated_or_nearly_so_keep_their_say(difference):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((30, 200))
+    X[:5] = X[5:10] + difference * rng.standard_normal((5, 200))
+    y = rng.standard_normal(30)
+    model = APPARegressor(alpha=1e-7, tol=1e-10).fit(X, y)
+    peer = Ridge(1e-7 * len(y), solver="svd").fit(X, y)
+    np.testing.assert_allclose(model.predict(X), peer.predict(X), atol=1e-6)

@@ -73,7 +73,7 @@ def compiled_work(problem: Problem, n_solves: int, most_size: float) -> float:
     matrices += size**3 / (3 * _MATRIX_SPEED) * steps / 2
     models = matrices if size <= most_size else inf
     if models > LEAST_PYTHON_WORK:
-        sweep = (pass_work + 60 * size) * min(problem.loss.width, 2.5)
+        sweep = (pass_work + 60 * size) * min(problem.loss.width, 1.3)
         # With the longest sparse columns eliminated, the rest of a tall design hardly overlap.
         overlap = min(0.25 + geometry.size / geometry.n_rows, 1.0) if geometry.sparse else 1.0
         models = min(models, overlap * _products_needed(problem) * sweep)
@@ -97,7 +97,7 @@ def by_rows_work(problem: Problem, most_size: float) -> float:
             models = min(models, 2 * class_blocks_work(data, geometry.size) + 40 * one_pass)
     # Only a whole matrix from dense rows has all of BLAS's speed.
     slowness = 2 if geometry.sparse or problem.penalty.selects else 1
-    return steps * (2 * one_pass + 8 * CALL_WORK) + slowness * models
+    return steps * (2 * one_pass + 8 * min(loss.width, 3) * CALL_WORK) + slowness * models
 
 
 def interior_work(problem: Problem, most_size: float) -> float:
