@@ -88,7 +88,8 @@ class Certificate:
     @property
     def affordable(self) -> bool:
         """Whether `tighten` can find a bound. If not, only `tighten_iteratively` may."""
-        balances = len(self._free) * self.problem.loss.width <= MOST_BALANCED
+        most = MOST_BALANCED / self.problem.loss.width
+        balances = self.problem.geometry.size <= most or len(self._free) <= most
         return balances and self.problem.penalty.has_conjugate
 
     def inspect(self, candidate: Candidate, objective: float) -> float:
