@@ -23,7 +23,7 @@ cdef enum:
 # Between two looks at whether to stop.
 cdef double BATCH_WORK = 1e7
 # BLAS wakes its threads, which costs more than it gains on fewer multiplications than this.
-cdef double BLAS_SIZE = 2e7
+cdef double BLAS_SIZE = 5e7
 # Two classes leave out a row whose product of probabilities is below this share of their mean.
 cdef double LEAST_OVERLAP = 1e-5
 

@@ -10,10 +10,23 @@ cdef extern from "pythread.h" nogil:
     void PyThread_release_lock(PyThread_type_lock)
 
 
-# The least work of a part, some tens of microseconds. Starting a thread takes ten times that.
+cdef extern from * nogil:
+    """
+    #if defined(_WIN32)
+    __declspec(dllimport) int __stdcall SwitchToThread(void);
+    #define give_way SwitchToThread
+    #else
+    #include <sched.h>
+    #define give_way sched_yield
+    #endif
+    """
+    int give_way()
+
+
+# The least work of a part, some tens of microseconds. Starting a thread takes twenty times that.
 cdef double LEAST_WORK = 1e5
 # Waking a thread that sleeps takes as long as this many tries at its lock.
-cdef Py_ssize_t TRIES = 20000
+cdef Py_ssize_t TRIES = 1000
 
 
 cdef inline void wait_for(PyThread_type_lock lock) noexcept nogil:
@@ -21,6 +34,7 @@ cdef inline void wait_for(PyThread_type_lock lock) noexcept nogil:
     for _try in range(TRIES):
         if PyThread_acquire_lock(lock, 0):
             return
+        give_way()  # the thread that is awaited may share this core
     PyThread_acquire_lock(lock, 1)
 
 
@@ -63,7 +77,7 @@ cdef class Team:
     cdef Py_ssize_t parts_for(self, double work) noexcept nogil:
         """How many parts pay for this much work. Their threads are then ready."""
         cdef Py_ssize_t wanted = <Py_ssize_t> min(<double> self.size, work / LEAST_WORK)
-        while self.n_started < wanted and work >= 10 * LEAST_WORK:
+        while self.n_started < wanted and work >= 20 * LEAST_WORK:
             if <long> PyThread_start_new_thread(serve, &self.members[self.n_started]) == -1:
                 break
             self.n_started += 1

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 # Below this many matrix entries, waking a thread costs more than it saves.
-_SMALLEST_SHARE = 150_000
+_SMALLEST_SHARE = 500_000
 # A kernel call cannot be interrupted, so none gets more than about a tenth of a second's work.
 LARGEST_CALL = 2**26
 

@@ -42,12 +42,13 @@ def solve_by_rounds(
     limits: Limits,
     start: Start | None,
     solve: Callable[[Problem, Limits, Start | None], Solution],
+    by_newton: bool,
 ) -> Solution:
     """A later round replaces a proven model only by refuting its bound."""
 
     def next_round(start: Start | None, done: int, watchful: bool) -> Solution:
         left = limits.max_stages - done
-        stages = min(left, _PATIENCE) if watchful and problem.loss.smooth else left
+        stages = min(left, _PATIENCE) if watchful and by_newton and problem.loss.smooth else left
         return solve(problem, replace(limits, max_stages=stages), start)
 
     best = latest = next_round(start, 0, True)

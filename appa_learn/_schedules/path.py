@@ -16,6 +16,7 @@ from .._problem.certificate import CALL_WORK
 from .._solvers import Solver
 from .._solvers.run import Context
 from .automatic import is_automatic
+from .long_rows import may_hide_gradient
 from .loop import Limits, Observer, Solution, Start
 from .rebased import basis_for, solve
 from .schedule import Knobs, Schedule
@@ -67,6 +68,7 @@ def solve_path(
     factors = alphas if basis is None else alphas / alphas[-1]
     path = _Path(problem if basis is None else basis.rebased, factors, limits, observer)
     may_trace = problem.loss.smooth and knobs.passes_per_stage is None
+    may_trace &= not may_hide_gradient(path.problem.scaled(factors[-1]))
     start, failures = None, 0
     if may_trace and (kernel := _opening_kernel(path, schedule, knobs, solver, rng)) is not None:
         path.trace(kernel)

@@ -12,6 +12,7 @@ from .._problem import Problem
 from .._problem.arrays import Array
 from .._problem.basis import Basis, choose_basis
 from .._solvers import Solver
+from .._solvers.acm import ACM
 from .._solvers.auto import Auto
 from .automatic import is_automatic
 from .hard_margin import vanishing_objective, widen_margin
@@ -55,8 +56,14 @@ def solve(
     automatic = is_automatic(problem, schedule, knobs)
     least = vanishing_objective(problem, limits.tol) if automatic else 0.0
     watchful = replace(limits, least_objective=least) if least else limits
-    if automatic and isinstance(solver, Auto) and may_hide_gradient(problem):
-        solution = solve_by_rounds(problem, watchful, start, partial(run, observer=observer))
+    if automatic and may_hide_gradient(problem):
+        solution = solve_by_rounds(
+            problem,
+            watchful,
+            start,
+            partial(run, observer=observer),
+            isinstance(solver, Auto | ACM),
+        )
     else:
         solution = run(problem, watchful, start, observer)
     loose = solution.objective < least and solution.dual_gap > limits.tol * solution.objective

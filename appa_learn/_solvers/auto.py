@@ -47,9 +47,8 @@ def _sdca_work(problem: Problem) -> float:
 def _sdca_pass_work(problem: Problem) -> float:
     """Its steps follow one another, whereas ACM's products gain from every thread."""
     data = problem.data
-    return (
-        1.4 * data.pass_work + _ROW_WORK * data.geometry.n_rows + CALL_WORK
-    ) * data.n_threads**0.4
+    steps = _ROW_WORK * data.geometry.n_rows * data.loss.width
+    return (1.4 * data.pass_work + steps + 2 * CALL_WORK) * data.n_threads**0.4
 
 
 class Auto(Solver):

@@ -205,14 +205,29 @@ def test_ordinary_columns_stay():
     assert choose_basis(least_squares(X, X[:, 0])) is None
 
 
+def short_and_long_rows(digits):
+    rng = np.random.default_rng(0)
+    short = rng.normal(size=(200, 3))
+    y = short @ [-1, -1, -2] + rng.normal(size=200) > 0
+    return short, 10 ** rng.uniform(4, digits, (100, 1)) * rng.uniform(1, 2, (100, 3)), y
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("solver", ["auto", "acm", "sdca", "svrg"])
+def test_long_rows_leave_the_bounds_of_a_path_true(solver):
+    short, long, y = short_and_long_rows(18)
+    model, alphas = APPAClassifier("squared_hinge", solver=solver, max_iter=300), np.r_[4e-3, 2e-3]
+    path = regularization_path(model, np.r_[short, long], np.r_[y, np.zeros(100, bool)], alphas)
+    alone = regularization_path(APPAClassifier("squared_hinge"), short, y, 1.5 * alphas)
+    assert (path.objectives - path.dual_gaps <= alone.objectives / 1.5 * (1 + 1e-12)).all()
+    assert path.converged.all() or solver in ("sdca", "svrg")
+
+
 @pytest.mark.parametrize("layout", ["dense", "csr"])
 @pytest.mark.parametrize("digits", [10, 18])
 @pytest.mark.parametrize("loss, l1_ratio", [("squared_hinge", 0), ("log_loss", 1), ("hinge", 0)])
 def test_long_rows_far_on_their_side_do_not_hide_the_others(loss, l1_ratio, digits, layout):
-    rng = np.random.default_rng(0)
-    short = rng.normal(size=(200, 3))
-    y = short @ [-1, -1, -2] + rng.normal(size=200) > 0
-    long = 10 ** rng.uniform(4, digits, (100, 1)) * rng.uniform(1, 2, (100, 3))
+    short, long, y = short_and_long_rows(digits)
     model = APPAClassifier(loss, alpha=1e-3, l1_ratio=l1_ratio)
     model.fit(LAYOUTS[layout](np.r_[short, long]), np.r_[y, np.zeros(100, bool)])
     # The long rows cost the short rows' optimum nothing, so they only dilute the mean loss.

@@ -22,7 +22,8 @@ _SECONDS_BETWEEN_WAKES = 0.1
 _LEAST_WORK = 200_000
 # What a solve along a path costs, beside one from scratch.
 _WARM_SHARE = 0.1
-_LEAST_BLAS_COLUMNS = 150
+# The columns, and the multiplications of a Gram matrix, from which BLAS's threads pay.
+_BLAS_COLUMNS, _BLAS_PRODUCTS = 150, 5e8
 
 
 def threads_pay(entries: int, n_strengths: int) -> bool:
@@ -32,7 +33,8 @@ def threads_pay(entries: int, n_strengths: int) -> bool:
 
 def blas_threads_pay(X: Any) -> bool:
     """BLAS's threads spin long after each call, beside ours. Only large products are worth that."""
-    return isinstance(X, np.ndarray) and X.shape[1] >= _LEAST_BLAS_COLUMNS
+    large = X.shape[1] >= _BLAS_COLUMNS and X.size * min(X.shape) >= _BLAS_PRODUCTS
+    return large and isinstance(X, np.ndarray)
 
 
 def count_threads(n_jobs: int | None) -> int:

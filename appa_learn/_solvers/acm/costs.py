@@ -75,7 +75,8 @@ def compiled_work(problem: Problem, n_solves: int, most_size: float) -> float:
     if models > LEAST_PYTHON_WORK:
         sweep = (pass_work + 60 * size) * min(problem.loss.width, 1.3)
         # With the longest sparse columns eliminated, the rest of a tall design hardly overlap.
-        overlap = min(0.25 + geometry.size / geometry.n_rows, 1.0) if geometry.sparse else 1.0
+        eliminates = geometry.sparse and problem.loss.width == 1
+        overlap = min(0.25 + geometry.size / geometry.n_rows, 1.0) if eliminates else 1.0
         models = min(models, overlap * _products_needed(problem) * sweep)
     if models > CALL_WORK and problem.penalty.selects:
         models *= min(1, geometry.n_rows / (4 * size)) / (2 if geometry.sparse else 1)
