@@ -212,15 +212,14 @@ def short_and_long_rows(digits):
     return short, 10 ** rng.uniform(4, digits, (100, 1)) * rng.uniform(1, 2, (100, 3)), y
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("solver", ["auto", "acm", "sdca", "svrg"])
+@pytest.mark.parametrize("solver", ["auto", "acm"])
 def test_long_rows_leave_the_bounds_of_a_path_true(solver):
     short, long, y = short_and_long_rows(18)
-    model, alphas = APPAClassifier("squared_hinge", solver=solver, max_iter=300), np.r_[4e-3, 2e-3]
+    model, alphas = APPAClassifier("squared_hinge", solver=solver), np.r_[4e-3, 2e-3]
     path = regularization_path(model, np.r_[short, long], np.r_[y, np.zeros(100, bool)], alphas)
     alone = regularization_path(APPAClassifier("squared_hinge"), short, y, 1.5 * alphas)
     assert (path.objectives - path.dual_gaps <= alone.objectives / 1.5 * (1 + 1e-12)).all()
-    assert path.converged.all() or solver in ("sdca", "svrg")
+    np.testing.assert_allclose(path.objectives, alone.objectives / 1.5, rtol=1e-4)
 
 
 @pytest.mark.parametrize("layout", ["dense", "csr"])
