@@ -42,5 +42,6 @@ def test_stand_ins_have_the_rows_mean_and_covariance(dtype, count):
     assert (found[:, 5] == X[0, 5]).all()
     assert_allclose(found.mean(axis=0), np.average(rows, 0, own), atol=1e-11)
     units = np.array([1, 1e4, 1, 1, 1, 1, 1, 1])
-    expected = np.cov(rows / units, rowvar=False, aweights=own, bias=True)
-    assert_allclose(np.cov(found / units, rowvar=False, bias=True), expected, atol=1e-13)
+    # Older NumPy ignores `rowvar=False` for a single row.
+    expected = np.cov((rows / units).T, aweights=own, bias=True)
+    assert_allclose(np.cov((found / units).T, bias=True), expected, atol=1e-13)
