@@ -22,7 +22,7 @@ extensions = [
     "unbroken",
 ]
 templates_path = ["_templates"]
-exclude_patterns = ["_build", "_templates", "performance"]
+exclude_patterns = ["_build", "_templates"]
 default_role = "literal"
 smartquotes = False  # quotes in docstrings are code
 
